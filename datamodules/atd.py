@@ -1,0 +1,82 @@
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from datamodules.base import TrafficDataModule
+from datamodules.data import TrafficData
+from datamodules.errors import InputError, require
+from datamodules.readers import read
+from datamodules.readers.challenge import Challenge, is_challenge, read_challenge
+from datamodules.slices import Rule, label_slices
+from datamodules.split import Split
+
+
+class ATD(TrafficDataModule):
+    """Hourly flows of which only a small sample is seen, as in the ATD challenge. Split by sensor."""
+
+    def __init__(
+        self,
+        path: str | None = None,
+        rates: float | list[float] | None = None,
+        rule: Rule = "organisers",
+        test: float = 0.5,
+        val: float = 0.0,
+        **kwargs: Any,
+    ) -> None:
+        """
+        Args:
+            path: The organisers' Parquet file, or any complete hourly table.
+            rates: The shares of readings to keep, dealt to the sensors in turn. By default the file's
+                own sample if it has one, else 1, 2, 5 and 10%.
+            rule: Whose definition labels a table that has no labels.
+            test: The share of the sensors that is for testing.
+            val: The share of the time steps, at the end, that is for validation.
+        """
+        super().__init__(test=test, val=val, **kwargs)
+        self.path, self.rule, self._test_share = path, rule, test
+        self.rates = None if rates is None else np.atleast_1d(rates).astype(float)
+        if self.rates is not None:
+            shares = self.rates.size and ((self.rates > 0) & (self.rates <= 1)).all()
+            require(shares, f"`rates` must be shares above 0 and up to 1, such as 0.05, not {rates}.")
+        require(0 <= test < 1, f"`test` must be a share below 1, not {test}.")
+        self._challenge: Challenge | None = None
+
+    def load(self) -> TrafficData:
+        if self.path is None:
+            raise InputError("Give the organisers' Parquet file or an hourly table with `--data.path`.")
+        if is_challenge(Path(self.path)):
+            self._challenge = read_challenge(Path(self.path))
+            return self._challenge.complete
+        return read(self.path)
+
+    def divide(self, data: TrafficData) -> Split:
+        require(data.step == pd.Timedelta(hours=1), "ATD-style data must have a reading every hour.")
+        random = np.random.default_rng(self.seed)
+        order = random.permutation(len(data.sensors))
+        if self._challenge is not None and self.rates is None:
+            sample, rates = self._challenge.sample_for(data)
+        else:
+            rates = np.empty(len(order))
+            rates[order] = np.resize([0.01, 0.02, 0.05, 0.1] if self.rates is None else self.rates, len(order))
+            sample = random.random(data.values.shape, dtype=np.float32) < rates
+        # A file that holds nothing but its sample cannot be labelled by the rule.
+        if data.labels is None and (self._challenge is None or (data.observed & ~sample).any()):
+            data = replace(data, labels=label_slices(data, self.rule))
+
+        # Every rate gets its share of the test sensors.
+        by_rate = order[np.argsort(rates[order], kind="stable")]
+        training = np.ones(len(order), dtype=bool)
+        training[by_rate] = np.diff(np.floor(np.arange(len(order) + 1) * self._test_share)) == 0
+        sampled = replace(data, values=np.where(sample, data.values, np.nan))
+        return Split(
+            data=sampled,
+            known=sampled if data.labels is None else replace(sampled, labels=data.labels & training),
+            validation_start=Split.by_time(data, self.val or 0, 0).validation_start,
+            test=~training,
+            training_sensors=training,
+            complete=data.select([data.sensors[column] for column in np.flatnonzero(training)]),
+            rates=rates,
+        )

@@ -1,0 +1,129 @@
+"""The one container that every reader fills and every model takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from datamodules.clock import infer_step
+from datamodules.errors import InputError, reason, require, some
+from datamodules.graphs import Graph
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrafficData:
+    """Readings of N sensors at T times.
+
+    Attributes:
+        values: (T, N) float64, NaN where nothing was observed.
+        times: Increasing stamps on a grid of `step`. They may skip nights, weekends or whole days.
+        sensors: N distinct ids.
+        step: The grid's step; zero if a single stamp leaves it unknown.
+        graph: Edges between sensors, by position.
+        coordinates: (N, 2) latitude and longitude, NaN where unknown.
+        labels: (T, N) boolean, true where a reading is anomalous.
+    """
+
+    values: np.ndarray
+    times: pd.DatetimeIndex
+    sensors: tuple[str, ...]
+    step: pd.Timedelta
+    graph: Graph | None = None
+    coordinates: np.ndarray | None = None
+    labels: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        shape = (len(self.times), len(self.sensors))
+        require(all(shape), "The data holds no readings.")
+        require(self.values.shape == shape, f"The values have shape {self.values.shape}, not {shape}.")
+        ids = pd.Index(self.sensors)
+        require(ids.is_unique, f"Sensor ids must differ, but {some(ids[ids.duplicated()])} is repeated.")
+        require(self.times.is_monotonic_increasing and self.times.is_unique, "The time stamps must increase.")
+        if self.graph is not None and self.graph.size != shape[1]:
+            raise InputError(f"The graph has {self.graph.size} sensors, but the data has {shape[1]}.")
+        if self.coordinates is not None and self.coordinates.shape != (shape[1], 2):
+            raise InputError(f"The coordinates must be a latitude and a longitude for {shape[1]} sensors.")
+        if self.labels is not None and self.labels.shape != shape:
+            raise InputError(f"The labels have shape {self.labels.shape}, but the data has {shape}.")
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        graph: Graph | None = None,
+        coordinates: np.ndarray | None = None,
+        labels: pd.DataFrame | None = None,
+    ) -> TrafficData:
+        """From a table with time stamps as its index and a column per sensor.
+
+        NaN and infinite values are missing. `labels` is matched to `frame` by stamp and sensor.
+        """
+        if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
+            raise InputError("The table must be a DataFrame with time stamps as its index.")
+        require(not frame.index.hasnans, "A row of the table has no time stamp.")
+        repeated = frame.index[frame.index.duplicated()]
+        require(repeated.empty, f"The table has several rows for {some(repeated, 1)}.")
+        frame = frame.sort_index()
+        try:
+            values = np.array(frame.to_numpy(dtype=np.float64, na_value=np.nan), order="C")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The table must hold only numbers ({reason(error)}).") from None
+        values[np.isinf(values)] = np.nan
+        sensors = tuple(map(str, frame.columns))
+        marked = None
+        if labels is not None:
+            matched = labels.rename(columns=str).reindex(index=frame.index, columns=list(sensors))
+            require(matched.notna().any(axis=None), "The labels share no stamp and sensor with the table.")
+            marked = matched.to_numpy(dtype=np.float64, na_value=0) != 0
+        times = frame.index.rename("time")
+        positions = None if coordinates is None else np.asarray(coordinates, dtype=np.float64)
+        return cls(values, times, sensors, infer_step(times), graph, positions, marked)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Time x sensor, NaN where missing."""
+        return self.frame_of(self.values.copy())
+
+    def frame_of(self, array: np.ndarray) -> pd.DataFrame:
+        """Any (T, N) array under this data's stamps and ids."""
+        return pd.DataFrame(array, self.times, pd.Index(self.sensors, name="sensor"), copy=False)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """(T, N) boolean."""
+        return ~np.isnan(self.values)
+
+    def during(self, rows: slice) -> TrafficData:
+        """Only the times at these positions."""
+        labels = None if self.labels is None else self.labels[rows]
+        return replace(self, values=self.values[rows], times=self.times[rows], labels=labels)
+
+    def select(self, sensors: Sequence[str]) -> TrafficData:
+        """Only these sensors, in this order."""
+        columns = pd.Index(self.sensors).get_indexer(pd.Index(sensors))
+        absent = [sensor for sensor, column in zip(sensors, columns, strict=True) if column < 0]
+        require(not absent, f"The data has no sensor {some(absent)}.")
+        return replace(
+            self,
+            values=self.values[:, columns],
+            sensors=tuple(sensors),
+            graph=None if self.graph is None else self.graph.select(columns),
+            coordinates=None if self.coordinates is None else self.coordinates[columns],
+            labels=None if self.labels is None else self.labels[:, columns],
+        )
+
+    def road_graph(self) -> Graph | None:
+        """The graph that was given, else one from the coordinates, else none."""
+        if self.graph is None and self.coordinates is not None:
+            return Graph.from_coordinates(self.coordinates)
+        return self.graph
+
+    def __repr__(self) -> str:
+        return (
+            f"TrafficData({len(self.sensors):,} sensors x {len(self.times):,} steps, {self.times[0]} to "
+            f"{self.times[-1]}, {1 - self.observed.mean():.1%} missing)"
+        )

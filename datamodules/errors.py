@@ -1,0 +1,34 @@
+"""How the project tells a user that something is wrong with what they gave it."""
+
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The user can mend this. The message is one sentence, and commands print it without a traceback."""
+
+
+class TrafficWarning(UserWarning):
+    """The work went on, but the user should know how."""
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise InputError(message)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, TrafficWarning, stacklevel=3)
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """The first few of `names`, for a message."""
+    names = list(names)
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(repr(str(name)[:60]) for name in names[:most]) + rest
+
+
+def reason(error: BaseException) -> str:
+    """A library's own account of a failure, short enough to quote."""
+    text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
+    return text.splitlines()[0][:200].rstrip(".")
