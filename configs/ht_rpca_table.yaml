@@ -1,0 +1,5 @@
+# HT-RPCA on your own table. Add --data.path counts.csv
+model:
+  class_path: zoo.models.ht_rpca.HTRPCA
+data:
+  class_path: datamodules.Table

@@ -1,0 +1,29 @@
+"""The `traffic-zoo` command. Each subcommand is a module, imported only when it is asked for."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from zoo.cli.messages import plain_messages
+
+_COMMANDS = {
+    "train": "fit a model from a config, test it, and write a run's folder",
+    "score": "score a file with a checkpoint",
+    "models": "list the models",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    parser = argparse.ArgumentParser(
+        prog="traffic-zoo",
+        description="Find anomalies in traffic data.",
+        epilog="`traffic-zoo COMMAND --help` describes a command.",
+    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    command = parser.parse_args(arguments[:1] or ["--help"]).command
+    return plain_messages(lambda: import_module(f"{__name__}.{command}").run(arguments[1:]))

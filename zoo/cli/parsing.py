@@ -1,0 +1,104 @@
+"""From a config and command-line overrides to a model, a datamodule and a Trainer."""
+
+import re
+from argparse import ArgumentError
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NoReturn
+
+import yaml
+from lightning import Trainer
+from lightning.fabric.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+
+import datamodules
+from datamodules.base import TrafficDataModule
+from datamodules.errors import InputError
+from zoo.cli.complaints import explain
+from zoo.cli.configs import find_config
+from zoo.cli.options import add_output_options, allow_local_imports
+from zoo.detector import Detector
+from zoo.registry import model_class
+from zoo.report.tracking import Tracking
+from zoo.training import TRAINER_DEFAULTS, settle
+
+_FILES = ("path", "graph", "coordinates", "labels")
+_THIS_RUN_ONLY = ("out", "overwrite")
+
+
+class _Parser(LightningArgumentParser):
+    def error(self, message: str, ex: Exception | None = None) -> NoReturn:
+        raise ArgumentError(None, message) from ex
+
+
+class Setup(LightningCLI):
+    """Parses and instantiates; `zoo.cli.train` does the running."""
+
+    model: Detector
+    datamodule: TrafficDataModule
+
+    def __init__(self, arguments: list[str]) -> None:
+        allow_local_imports()
+        for name in datamodules.__all__:  # once imported, a datamodule can be chosen by its bare name
+            getattr(datamodules, name)
+        self.name = "run"
+        try:
+            super().__init__(
+                Detector,
+                TrafficDataModule,
+                subclass_mode_model=True,
+                subclass_mode_data=True,
+                args=self._expand(arguments or ["--help"]),
+                run=False,
+                save_config_callback=None,
+                auto_configure_optimizers=False,
+                load_from_checkpoint_support=False,
+                seed_everything_default=0,
+                trainer_defaults=TRAINER_DEFAULTS,
+                parser_class=_Parser,
+                parser_kwargs={
+                    "prog": "traffic-zoo train",
+                    "description": "Fit a model, test it, and write a run's folder. "
+                    "Any key of the config can be overridden, as in --model.delay 96 or --data.path FILE.",
+                    "exit_on_error": False,
+                    "allow_abbrev": False,
+                },
+            )
+        except ArgumentError as error:
+            raise InputError(explain(error.message)) from error
+        except (ValueError, MisconfigurationException) as error:
+            cause: BaseException | None = error
+            while cause and not isinstance(cause, InputError):  # the parser wraps what a constructor raises
+                cause = cause.__cause__
+            raise InputError(str(cause) if cause else explain(str(error))) from error
+
+    def _expand(self, arguments: list[str]) -> list[str]:
+        """Turn the names of shipped configs and of models into paths."""
+        words = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--") else [word])]
+        for position, (option, value) in enumerate(pairwise(list(words)), 1):
+            if option in ("--config", "-c"):
+                path = find_config(value)
+                self.name, words[position] = path.stem, str(path)
+            elif option in ("--model", "--model.help") and re.fullmatch(r"\w+", value):
+                cls = model_class(value)
+                self.name, words[position] = value, f"{cls.__module__}.{cls.__name__}"
+        return words
+
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        add_output_options(parser)
+        parser.add_class_arguments(Tracking, "wandb")
+
+    def instantiate_trainer(self, **kwargs: Any) -> Trainer:
+        return Trainer(**settle(dict(self.config_init["trainer"])))
+
+    def saved_config(self) -> dict[str, Any]:
+        """Enough to repeat the run from any folder."""
+        config = yaml.safe_load(self.parser.dump(self.config, skip_none=False))
+        for key in _THIS_RUN_ONLY:
+            config.pop(key, None)
+        data = config["data"].get("init_args", {})
+        data.update({key: str(Path(data[key]).absolute()) for key in _FILES if isinstance(data.get(key), str)})
+        name = type(self.datamodule).__name__
+        if getattr(datamodules, name, None) is type(self.datamodule):
+            config["data"]["class_path"] = f"datamodules.{name}"
+        return config

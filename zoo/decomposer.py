@@ -1,0 +1,72 @@
+"""The base of models that split the readings into a normal and an anomalous part."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from datamodules.errors import require, warn
+from zoo.detector import Estimate
+from zoo.numerics.robust_pca import Parts
+from zoo.readings import Readings
+from zoo.solver import Solver
+
+
+class Decomposer(Solver):
+    """A subclass writes `decompose`.
+
+    Such a model has nothing to carry over but its scale and threshold: new data is decomposed afresh,
+    together with the last two weeks of training.
+    """
+
+    scale: Tensor
+
+    def __init__(self, tolerance: float = 1e-5, max_iterations: int = 300, **kwargs: Any) -> None:
+        """
+        Args:
+            tolerance: The relative residual at which the solver stops.
+            max_iterations: It stops here too, with a warning.
+        """
+        super().__init__(**kwargs)
+        require(tolerance > 0 and max_iterations > 0, "`tolerance` and `max_iterations` must be above 0.")
+        self.tolerance, self.max_iterations = tolerance, max_iterations
+        self._solved: tuple[Tensor, Tensor] | None = None
+
+    def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
+        """Split an (N, T) matrix, whose rows are of like size and whose gaps hold a first guess."""
+        raise NotImplementedError
+
+    def history_steps(self) -> int:
+        return 14 * self.layout.cycle_steps
+
+    def solve(self, readings: Readings) -> None:
+        size = readings.values.abs().nanmean(dim=0)
+        self.keep(scale=torch.where(size > 0, size, size.max().clamp(min=torch.finfo(size.dtype).tiny)))
+        self._solved = None
+        self.estimate(readings)
+
+    def estimate(self, readings: Readings) -> Estimate:
+        # Fitting, calibrating and scoring often ask for the same decomposition.
+        if self._solved is None or not _same(self._solved[0], readings.values):
+            self._solved = readings.values.clone(), self._low_rank(readings)
+        return Estimate(self._solved[1].clone())
+
+    def _low_rank(self, readings: Readings) -> Tensor:
+        alive = readings.observed.any(dim=0)
+        expected = torch.full_like(readings.values, torch.nan)
+        if not alive.any():
+            return expected
+        matrix = (readings.values / self.scale)[:, alive].T.contiguous()
+        observed = ~matrix.isnan()
+        matrix = torch.where(observed, matrix, matrix.nanmean(dim=1, keepdim=True))
+        with self.progress(f"Solving {self.model_name()}") as on_step:
+            parts = self.decompose(matrix, observed, on_step)
+        if not parts.converged:
+            warn(f"{self.model_name()} did not converge in {self.max_iterations} iterations; raise `max_iterations`.")
+        expected[:, alive] = parts.low_rank.T * self.scale[alive]
+        return expected
+
+
+def _same(first: Tensor, second: Tensor) -> bool:
+    return first.device == second.device and torch.equal(first.view(torch.int64), second.view(torch.int64))

@@ -1,0 +1,275 @@
+"""The base of every model."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import lightning
+import numpy as np
+import pandas as pd
+import torch
+from lightning import LightningModule
+from torch import Tensor
+from tqdm import tqdm
+
+from datamodules.base import TrafficDataModule
+from datamodules.data import TrafficData
+from datamodules.errors import InputError, require, some, warn
+from datamodules.split import Split
+from zoo import checkpoint
+from zoo.alarms import thresholds
+from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
+from zoo.detection import Detection
+from zoo.layout import Layout, Placement
+from zoo.memory import require_memory
+from zoo.readings import Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A model's view of some readings.
+
+    Attributes:
+        expected: (T, N) normal values, in the data's units.
+        scores: (T, N); higher is stranger. By default each reading's distance from `expected`, in units
+            of the sensor's usual distance at that level of traffic.
+        network_score: (T,). By default the mean of a step's scores.
+    """
+
+    expected: Tensor
+    scores: Tensor | None = None
+    network_score: Tensor | None = None
+
+
+class Detector(LightningModule):
+    """Matches sensors, sets the threshold and keeps the checkpoint whole. Subclass `Solver` or `Forecaster`."""
+
+    causal: ClassVar[bool] = False
+    """Whether, once the model is fitted, its score at a step uses nothing after that step."""
+
+    layout: Layout
+    spread: Tensor
+
+    def __init__(self, threshold: float | str = "auto") -> None:
+        """
+        Args:
+            threshold: Which scores are flagged. `auto` needs no labels; a share such as `1%` flags that
+                much of the data learnt from; a number is the score itself; `labels` takes the best F1 on
+                the validation labels.
+        """
+        super().__init__()
+        self.save_hyperparameters(logger=False)
+        self._rule = thresholds.Rule.parse(threshold)
+        self.cutoff: float | None = None
+        self.show_progress = False
+        self._kept: set[str] = set()
+        self._split: Split | None = None
+
+    # What a model defines
+
+    def estimate(self, readings: Readings) -> Estimate:
+        raise NotImplementedError
+
+    def check(self, readings: Readings) -> None:
+        """Raise an `InputError` that says what is needed, if the model cannot learn from `readings`."""
+
+    def build(self) -> None:
+        """Make what depends on `self.layout`. Called before fitting, and before a checkpoint is loaded."""
+
+    def history_steps(self) -> int:
+        """How many of the last training steps the checkpoint keeps, to stand before new data."""
+        return 0
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        """Bytes at the peak of fitting or scoring, and what a user can do about them."""
+        return 6 * 8 * steps * sensors, "use fewer sensors or a shorter span"
+
+    def auto_threshold(self, scores: Tensor) -> float:
+        """The threshold that needs no labels, from the (K,) scores of the data learnt from."""
+        return thresholds.tail_threshold(scores)
+
+    # What a model uses
+
+    def keep(self, **tensors: Tensor) -> None:
+        """Make fitted tensors attributes of the model and part of its checkpoint."""
+        for name, tensor in tensors.items():
+            self.register_buffer(name, tensor.detach().clone())
+            self._kept.add(name)
+
+    @contextmanager
+    def progress(self, title: str) -> Iterator[Callable[..., None]]:
+        """Yields a function to call after each iteration with its figures, which are shown and logged."""
+        loggers = self.loggers if self._split is not None and not self.fitted else []
+        interval = 0.1 if sys.stderr.isatty() else 30
+        with tqdm(desc=title, disable=not self.show_progress, mininterval=interval) as bar:
+            steps = iter(range(sys.maxsize))
+
+            def advance(**figures: float) -> None:
+                bar.set_postfix(figures, refresh=False)
+                bar.update()
+                step = next(steps)
+                for logger in loggers:
+                    logger.log_metrics({f"solver/{name}": value for name, value in figures.items()}, step)
+
+            yield advance
+
+    # What a user calls
+
+    @classmethod
+    def model_name(cls) -> str:
+        """The name in `zoo.models()`, or the full class path of a model from outside the package."""
+        parts = cls.__module__.split(".")
+        return parts[2] if parts[:2] == ["zoo", "models"] else f"{cls.__module__}.{cls.__name__}"
+
+    @property
+    def fitted(self) -> bool:
+        return self.cutoff is not None
+
+    def detect(self, data: TrafficData) -> Detection:
+        """Score `data`. Sensors are matched by id; one that the model does not know gets no scores."""
+        require(isinstance(data, TrafficData), "Give `TrafficData`, from `read` or `TrafficData.from_frame`.")
+        if self.cutoff is None:
+            raise InputError("The model is not fitted yet; call `zoo.fit` first.")
+        readings, placement = self.layout.arrange(data, self.causal)
+        unknown = [data.sensors[n] for n in np.flatnonzero((placement.columns < 0) & data.observed.any(axis=0))]
+        if unknown:
+            warn(f"The model has learnt nothing of {some(unknown)}, so those readings get no score.")
+        self._require_memory(len(readings), len(self.layout.sensors), self.device)
+        readings = readings.to(self.device)
+        estimate = self._evaluate(readings)
+        scores = placement.back(self._scores(readings, estimate))
+        network = estimate.network_score
+        return Detection(
+            data=self._with_network(data, placement),
+            scores=data.frame_of(scores),
+            flags=data.frame_of(scores > self.cutoff),
+            expected=data.frame_of(placement.back(estimate.expected.double())),
+            network_score=pd.Series(
+                torch.from_numpy(scores).nanmean(dim=1).numpy() if network is None else placement.back(network),
+                data.times,
+                name="network_score",
+            ),
+            threshold=self.cutoff,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint that is enough to score new data."""
+        require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        state = {name: tensor.cpu() for name, tensor in self.state_dict().items()}
+        content = {"pytorch-lightning_version": lightning.__version__, "state_dict": state}
+        self.on_save_checkpoint(content)
+        checkpoint.write(content, Path(path))
+
+    # Fitting
+
+    def prepare(self, split: Split, device: torch.device) -> None:
+        """Take on the data, or refuse it. Whatever an earlier fit left is dropped."""
+        if self._split is split:
+            return
+        checkpoint.plain(self.hparams)
+        layout = Layout.of(split.known)
+        readings, placement = layout.arrange(split.known, labels=True)
+        validation_start = int(np.append(placement.rows, len(readings))[split.validation_start])
+        calibrating = torch.ones(len(layout.sensors), dtype=torch.bool, device="cpu")
+        if split.training_sensors is not None:
+            calibrating = torch.from_numpy(split.training_sensors[placement.columns >= 0])
+        self._rule.check(readings.labels, self._calibration_mask(readings, validation_start, calibrating))
+
+        self._forget()
+        self.layout = layout
+        self.check(readings)
+        self._require_memory(max(len(readings), len(split.data.times)), len(layout.sensors), device)
+        self.readings, self.validation_start, self._calibrating = readings, validation_start, calibrating
+        self.build()
+        self._split = split
+
+    def calibrate(self) -> None:
+        """Set the spread, the threshold and the history from the data learnt from."""
+        readings = self.readings.to(self.device)
+        estimate = self._evaluate(readings)
+        if estimate.scores is None:
+            self.keep(spread=fit_spread(readings.values, estimate.expected))
+        scores = self._scores(readings, estimate)
+        mask = self._calibration_mask(readings, self.validation_start, self._calibrating) & ~scores.isnan()
+        require(mask.any(), "No reading is left to set the threshold from; give more data.")
+        cutoff = self._rule.apply(scores, readings.labels, mask)
+        if cutoff is None:
+            cutoff = self.auto_threshold(scores[mask])
+            cutoff = max(cutoff, LEAST_THRESHOLD) if estimate.scores is None else cutoff
+        self.cutoff = cutoff
+        self.layout = self.layout.remembering(readings, self.history_steps())
+
+    def _calibration_mask(self, readings: Readings, validation_start: int, sensors: Tensor) -> Tensor:
+        mask = readings.observed & sensors.to(readings.values.device)
+        if self._rule.uses_labels and validation_start < len(readings):
+            mask[:validation_start] = False
+        return mask
+
+    def _evaluate(self, readings: Readings) -> Estimate:
+        training = self.training
+        try:
+            with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+                return self.eval().estimate(readings)
+        finally:
+            self.train(training)
+
+    def _scores(self, readings: Readings, estimate: Estimate) -> Tensor:
+        if estimate.scores is None:
+            return standardise(readings.values, estimate.expected, self.spread)
+        return estimate.scores.masked_fill(~readings.observed, torch.nan)
+
+    def _with_network(self, data: TrafficData, placement: Placement) -> TrafficData:
+        """`data`, with the graph and coordinates from training if it brings none."""
+        graph, coordinates = self.layout.graph, self.layout.coordinates
+        if data.graph is None and graph is not None:
+            data = replace(data, graph=graph.select(placement.columns))
+        if data.coordinates is None and coordinates is not None:
+            known = placement.columns[:, None] >= 0
+            data = replace(data, coordinates=np.where(known, coordinates[placement.columns], np.nan))
+        return data
+
+    def _require_memory(self, steps: int, sensors: int, device: torch.device) -> None:
+        needed, advice = self.memory_needed(steps, sensors)
+        require_memory(needed, device, f"{self.model_name()} on {sensors:,} sensors x {steps:,} steps", advice)
+
+    def _forget(self) -> None:
+        for name in self._kept:
+            delattr(self, name)
+        self._kept, self.cutoff = set(), None
+
+    # Lightning's hooks
+
+    def setup(self, stage: str) -> None:
+        datamodule = getattr(self.trainer, "datamodule", None)
+        if stage != "fit":
+            raise InputError("Score a fitted model with `model.detect(data)`.")
+        if not isinstance(datamodule, TrafficDataModule):
+            raise InputError("Fit with `zoo.fit(model, data)`, or give the Trainer a `TrafficDataModule`.")
+        self.prepare(datamodule.split, self.trainer.strategy.root_device)
+        bar = self.trainer.progress_bar_callback
+        self.show_progress = bar is not None and self.trainer.is_global_zero
+
+    def teardown(self, stage: str) -> None:
+        self._split = None
+        vars(self).pop("readings", None)
+
+    def on_save_checkpoint(self, content: dict[str, Any]) -> None:
+        content["hyper_parameters"] = checkpoint.plain(self.hparams)
+        content[checkpoint.KEY] = {
+            "format": checkpoint.FORMAT,
+            "model": self.model_name(),
+            "layout": self.layout.to_state(),
+            "threshold": self.cutoff,
+            "kept": sorted(self._kept),
+        }
+
+    def on_load_checkpoint(self, content: dict[str, Any]) -> None:
+        section = content[checkpoint.KEY]
+        self._forget()
+        self.layout, self.cutoff = Layout.from_state(section["layout"]), section["threshold"]
+        self.keep(**{name: content["state_dict"][name] for name in section["kept"]})
+        self.build()

@@ -1,0 +1,1 @@
+"""How well a model did, where there are labels."""

@@ -1,0 +1,180 @@
+"""What a model remembers of its data's shape, and how other data is brought into that shape."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from datamodules.clock import DAY, WEEK, describe_seconds, wall_clock
+from datamodules.data import TrafficData
+from datamodules.errors import require, some
+from datamodules.graphs import Graph
+from zoo.readings import Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where the rows and columns of some data went in the `Readings` made from it.
+
+    Attributes:
+        rows: For each time, its row.
+        columns: For each sensor, its column, or -1 if the model does not know it.
+    """
+
+    rows: np.ndarray
+    columns: np.ndarray
+
+    def back(self, tensor: Tensor, empty: float = np.nan) -> np.ndarray:
+        """A model's result, (T,) or (T, N), in the data's own rows and columns."""
+        array = tensor.cpu().numpy()
+        if len(array) != len(self.rows):
+            array = array[self.rows]
+        if array.ndim == 1 or np.array_equal(self.columns, np.arange(array.shape[1])):
+            return array
+        array = array[:, self.columns]
+        array[:, self.columns < 0] = empty
+        return array
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """
+    Attributes:
+        sensors: The ids of the model's columns.
+        step: Seconds between readings.
+        slots: The steps of the cycle that are in use; a metro has none at night.
+        graph: The road graph, if the data had one or had coordinates.
+        coordinates: (N, 2), if the data had them.
+        history: The last readings before the end of training, as context for what follows them.
+    """
+
+    sensors: tuple[str, ...]
+    step: int
+    slots: np.ndarray
+    graph: Graph | None = None
+    coordinates: np.ndarray | None = None
+    history: Readings | None = None
+
+    @classmethod
+    def of(cls, data: TrafficData) -> Layout:
+        """The layout of the sensors in `data` that have a reading."""
+        alive = data.observed.any(axis=0)
+        require(alive.any(), "The data to learn from has no readings.")
+        require(len(data.times) > 1, "The data to learn from has a single time step.")
+        columns, step = np.flatnonzero(alive), int(data.step.total_seconds())
+        graph = data.road_graph()
+        return cls(
+            sensors=tuple(data.sensors[column] for column in columns),
+            step=step,
+            slots=np.unique(wall_clock(data.times) % _cycle(step) // step),
+            graph=None if graph is None else graph.select(columns),
+            coordinates=None if data.coordinates is None else data.coordinates[columns],
+        )
+
+    @property
+    def cycle_steps(self) -> int:
+        """Steps in use per day; per week, for data with a reading a day or fewer."""
+        return len(self.slots)
+
+    def arrange(self, data: TrafficData, causal: bool = True, labels: bool = False) -> tuple[Readings, Placement]:
+        """`data` under this layout's sensors, after the history, with empty rows for skipped stamps.
+
+        Every cycle that has a row gets all its slots, so that a lag of `cycle_steps` rows is the
+        same time of day. Whole cycles without a row stay out.
+        """
+        step = int(data.step.total_seconds())
+        require(
+            step in (0, self.step),
+            f"The model was fitted on steps of {describe_seconds(self.step)}, but this data has steps of "
+            f"{describe_seconds(step)}.",
+        )
+        columns = pd.Index(self.sensors).get_indexer(pd.Index(data.sensors))
+        require(
+            (columns >= 0).any(),
+            f"The model knows none of these sensors ({some(data.sensors, 3)}); "
+            f"it was fitted on {some(self.sensors, 3)}.",
+        )
+        clock = wall_clock(data.times)
+        past = self.history.clock.numpy() if self.history else clock[:0]
+        before, after = past < clock[0], (past > clock[-1]) & (not causal)
+        clock, rows = self._complete(np.concatenate([past[before], clock, past[after]]))
+        first, end = int(before.sum()), len(rows) - int(after.sum())
+        placement = Placement(rows[first:end], columns)
+
+        values = self._place(data.values, placement, len(clock), np.nan)
+        if self.history and len(rows) > len(placement.rows):
+            values[np.concatenate([rows[:first], rows[end:]])] = self.history.values.numpy()[before | after]
+        marks = None
+        if labels and data.labels is not None:
+            marks = torch.from_numpy(self._place(data.labels, placement, len(clock), False))
+        return Readings(torch.from_numpy(values), torch.from_numpy(clock), self.step, marks), placement
+
+    def _place(self, array: np.ndarray, placement: Placement, steps: int, empty: float) -> np.ndarray:
+        if steps == len(array) and np.array_equal(placement.columns, np.arange(len(self.sensors))):
+            return np.require(array, requirements=["C", "W"])
+        known = placement.columns >= 0
+        placed = np.full((steps, len(self.sensors)), empty, dtype=array.dtype)
+        placed[np.ix_(placement.rows, placement.columns[known])] = array[:, known]
+        return placed
+
+    def _complete(self, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The clock with skipped stamps put in, and the rows of the given ones in it."""
+        cycle, step = _cycle(self.step), self.step
+        places, stamps = [np.empty(0, dtype=np.int64)], [clock[:0]]
+        for gap in np.flatnonzero(np.diff(clock) > step):
+            last, following = clock[gap : gap + 2]
+            skipped = np.arange(last + step, min(following, (last // cycle + 1) * cycle), step)
+            if following // cycle != last // cycle:
+                morning = np.arange(following - step, following // cycle * cycle - 1, -step)[::-1]
+                skipped = np.concatenate([skipped, morning])
+            stamps.append(skipped[np.isin(skipped % cycle // step, self.slots)])
+            places.append(np.full(len(stamps[-1]), gap + 1))
+        where, rows = np.concatenate(places), np.arange(len(clock))
+        return np.insert(clock, where, np.concatenate(stamps)), rows + np.searchsorted(where, rows, side="right")
+
+    def remembering(self, readings: Readings, steps: int) -> Layout:
+        """This layout with the last `steps` of `readings` as its history."""
+        if steps == 0:
+            return replace(self, history=None)
+        values, clock = (tensor[-steps:].to("cpu", copy=True) for tensor in (readings.values, readings.clock))
+        return replace(self, history=Readings(values, clock, self.step))
+
+    def to_state(self) -> dict[str, Any]:
+        state: dict[str, Any] = {
+            "sensors": list(self.sensors),
+            "step": self.step,
+            "slots": self.slots.tolist(),
+        }
+        if self.graph is not None:
+            state["graph"] = [_tensor(self.graph.edge_index), _tensor(self.graph.edge_weight)]
+        if self.coordinates is not None:
+            state["coordinates"] = _tensor(self.coordinates)
+        if self.history is not None:
+            state["history"] = [self.history.values, self.history.clock]
+        return state
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Layout:
+        sensors, step = tuple(state["sensors"]), state["step"]
+        graph, coordinates, history = (state.get(key) for key in ("graph", "coordinates", "history"))
+        return cls(
+            sensors,
+            step,
+            np.array(state["slots"]),
+            graph and Graph(graph[0].cpu().numpy(), graph[1].cpu().numpy(), len(sensors)),
+            None if coordinates is None else coordinates.cpu().numpy(),
+            history and Readings(history[0].cpu(), history[1].cpu(), step),
+        )
+
+
+def _cycle(step: int) -> int:
+    return DAY if step < DAY else WEEK
+
+
+def _tensor(array: np.ndarray) -> Tensor:
+    return torch.from_numpy(array.copy())

@@ -1,0 +1,24 @@
+"""Refuse a job that cannot fit into memory, before it starts."""
+
+from pathlib import Path
+
+import psutil
+import torch
+
+from datamodules.errors import InputError
+
+_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
+
+
+def available_bytes(device: torch.device) -> int:
+    if device.type == "cuda":
+        return torch.cuda.mem_get_info(device)[0] + torch.cuda.memory_reserved(device)
+    limits = [text for path in _CONTAINER_LIMITS if path.exists() and (text := path.read_text().strip()).isdigit()]
+    used = psutil.Process().memory_info().rss
+    return min([psutil.virtual_memory().available, *(int(limit) - used for limit in limits)])
+
+
+def require_memory(needed: float, device: torch.device, job: str, advice: str) -> None:
+    available = available_bytes(device)
+    if needed > available:
+        raise InputError(f"{job} needs about {needed / 1e9:,.1f} GB, but {available / 1e9:,.1f} GB are free; {advice}.")

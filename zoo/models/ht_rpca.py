@@ -1,0 +1,68 @@
+"""Wang et al., "Hankel-structured Tensor Robust PCA for Multivariate Traffic Time Series Anomaly Detection"."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from torch import Tensor
+
+from datamodules.errors import require
+from zoo.decomposer import Decomposer
+from zoo.numerics.hankel import largest_singular_value, shrink_hankel
+from zoo.numerics.robust_pca import Parts, decompose
+from zoo.readings import Readings
+
+
+class HTRPCA(Decomposer):
+    """Robust PCA of the delay-embedded tensor, which also uses the order of time. HT-RMC if there are gaps."""
+
+    def __init__(
+        self, delay: int | None = None, gamma: float | None = None, growth: float = 1.1, **kwargs: Any
+    ) -> None:
+        """
+        Args:
+            delay: The embedding length τ, in steps; best the data's period. By default one day's steps,
+                or a week's for daily data.
+            gamma: The weight of the sparse part; a higher one leaves less in it. By default
+                0.6 / sqrt(delay x a Fourier slice's longer side x the share of readings observed).
+            growth: The factor by which the penalty ρ grows per iteration; a higher one is faster and rougher.
+        """
+        super().__init__(**kwargs)
+        require(delay is None or delay == int(delay) > 0, f"`delay` must be a whole number above 0, not {delay}.")
+        require(gamma is None or gamma > 0, f"`gamma` must be above 0, not {gamma}.")
+        require(growth > 1, f"`growth` must be above 1, not {growth}.")
+        self._delay, self.gamma, self.growth = delay, gamma, growth
+
+    @property
+    def delay(self) -> int:
+        return int(self._delay or self.layout.cycle_steps)
+
+    def check(self, readings: Readings) -> None:
+        least = max(2 * self.delay, 10)
+        require(
+            len(readings) >= least,
+            f"ht_rpca with a delay of {self.delay} needs {least} steps to learn from, and has {len(readings)}; "
+            "give more data or lower `delay`.",
+        )
+
+    def history_steps(self) -> int:
+        return max(super().history_steps(), 4 * self.delay)
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        slices = 16 * (self.delay // 2 + 4) * sensors**2
+        return 4 * slices + 8 * 50 * steps * sensors, "lower `delay`, or use fewer sensors or a shorter span"
+
+    def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
+        sensors, steps = matrix.shape
+        side = max(sensors, steps - self.delay + 1)
+        return decompose(
+            matrix,
+            observed,
+            partial(shrink_hankel, delay=self.delay),
+            gamma=self.gamma or 0.6 * (self.delay * side * float(observed.double().mean())) ** -0.5,
+            first_threshold=0.05 * largest_singular_value(matrix, self.delay),
+            growth=self.growth,
+            tolerance=self.tolerance,
+            max_iterations=self.max_iterations,
+            on_step=on_step,
+        )

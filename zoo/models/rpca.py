@@ -1,0 +1,51 @@
+"""Candès et al., "Robust Principal Component Analysis?"."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from datamodules.errors import require
+from zoo.decomposer import Decomposer
+from zoo.numerics.robust_pca import Parts, decompose
+from zoo.numerics.shrinkage import shrink_matrix
+from zoo.readings import Readings
+
+
+class RPCA(Decomposer):
+    """Robust PCA: a low-rank matrix of normal traffic plus a sparse one of anomalies."""
+
+    def __init__(self, gamma: float | None = None, growth: float | None = None, **kwargs: Any) -> None:
+        """
+        Args:
+            gamma: The weight of the sparse part; a higher one leaves less in it. By default
+                1 / sqrt(the matrix's longer side x the share of readings observed).
+            growth: The factor by which the penalty ρ grows per iteration; a higher one is faster and rougher.
+                By default 1.5, falling to 1.1 as more readings are missing.
+        """
+        super().__init__(**kwargs)
+        require(gamma is None or gamma > 0, f"`gamma` must be above 0, not {gamma}.")
+        require(growth is None or growth > 1, f"`growth` must be above 1, not {growth}.")
+        self.gamma, self.growth = gamma, growth
+
+    def check(self, readings: Readings) -> None:
+        require(readings.values.shape[1] >= 2, "rpca compares sensors, so it needs two or more; try `profile`.")
+        require(len(readings) >= 10, f"rpca needs 10 steps to learn from, and has {len(readings)}.")
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        return 8 * (16 * steps * sensors + 6 * min(steps, sensors) ** 2), "use fewer sensors or a shorter span"
+
+    def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
+        share = float(observed.double().mean())
+        return decompose(
+            matrix,
+            observed,
+            shrink_matrix,
+            gamma=self.gamma or (max(matrix.shape) * share) ** -0.5,
+            first_threshold=0.1 * float(torch.linalg.norm(matrix)),
+            growth=self.growth or max(1.1, 1 + 0.5 * share**3),
+            tolerance=self.tolerance,
+            max_iterations=self.max_iterations,
+            on_step=on_step,
+        )

@@ -1,0 +1,1 @@
+"""Plain functions on tensors: no Lightning, no pandas, no files."""

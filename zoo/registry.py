@@ -1,0 +1,70 @@
+"""From a name or a checkpoint to a model."""
+
+import inspect
+import os
+from collections.abc import Iterator
+from difflib import get_close_matches
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from datamodules.errors import InputError, reason, require
+from zoo import checkpoint, models
+from zoo.detector import Detector
+
+
+def model_class(name: str) -> type[Detector]:
+    names = models.names()
+    if name not in names:
+        close = get_close_matches(str(name), names, n=1)
+        hint = f"did you mean {close[0]!r}?" if close else f"the models are {', '.join(names)}."
+        raise InputError(f"There is no model {name!r}; {hint}")
+    import_module(f"{models.__name__}.{name}")
+    return next(cls for cls in descendants(Detector) if cls.model_name() == name)
+
+
+def create(name: str, **arguments: Any) -> Detector:
+    """A new model by its name. `zoo.models()` lists the names."""
+    cls = model_class(name)
+    known = [
+        parameter.name
+        for base in cls.__mro__
+        if issubclass(base, Detector)
+        for parameter in inspect.signature(base).parameters.values()
+        if parameter.kind is not parameter.VAR_KEYWORD
+    ]
+    for argument in arguments:
+        require(
+            argument in known,
+            f"{name} has no argument {argument!r}; it takes {', '.join(dict.fromkeys(known))}.",
+        )
+    return cls(**arguments)
+
+
+def load(path: str | os.PathLike[str]) -> Detector:
+    """The fitted model in a checkpoint, on the CPU. Nothing in the file is run or imported."""
+    content = checkpoint.read(Path(path))
+    name = content[checkpoint.KEY]["model"]
+    cls = model_class(name) if name in models.names() else _outside_class(name, path)
+    try:
+        model = cls(**content["hyper_parameters"])
+        model.on_load_checkpoint(content)
+        model.load_state_dict(content["state_dict"])
+    except (KeyError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path} does not fit this version of {name} ({reason(error)}).") from error
+    require(model.fitted, f"{path} is from a run that has not finished; resume it with `--ckpt_path`.")
+    return model.eval()
+
+
+def _outside_class(name: str, path: object) -> type[Detector]:
+    module, _, short = name.rpartition(".")
+    require(module, f"{path} holds the model {name!r}, which this version lacks; upgrade traffic-zoo.")
+    namesakes = [cls for cls in descendants(Detector) if cls.model_name().endswith(f".{short}")]
+    require(namesakes, f"{path} holds {name}, so import that first (on the command line, `--import {module}`).")
+    return next((cls for cls in reversed(namesakes) if cls.model_name() == name), namesakes[-1])
+
+
+def descendants(cls: type[Any]) -> Iterator[type[Any]]:
+    for child in cls.__subclasses__():
+        yield child
+        yield from descendants(child)

@@ -1,0 +1,1 @@
+"""From a detection to what people and other programs read."""

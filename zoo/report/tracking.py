@@ -1,0 +1,76 @@
+"""Send a run to wandb: offline unless asked, and never with a prompt."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from datamodules.errors import InputError, reason
+from zoo.detection import Detection
+from zoo.report.tables import flatten
+
+_MOST_EVENTS = 1000
+
+
+@dataclass
+class Tracking:
+    """
+    Args:
+        mode: `offline` writes into the run's folder, for a later `wandb sync`. By default WANDB_MODE if
+            that is set, else offline.
+        project: The wandb project.
+        entity: The wandb user or team.
+        name: The run's name; by default its folder's.
+    """
+
+    mode: Literal["offline", "online", "disabled"] | None = None
+    project: str = "traffic-zoo"
+    entity: str | None = None
+    name: str | None = None
+
+    @contextmanager
+    def run(self, folder: Path, config: dict[str, Any]) -> Iterator[Any]:
+        """Yields a wandb run, or None if tracking is disabled."""
+        mode: Any = self.mode or os.environ.get("WANDB_MODE", "offline")
+        if mode == "disabled":
+            yield None
+            return
+        os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
+        import wandb
+
+        if mode == "online" and not _has_account():
+            raise InputError("wandb has no account here; run `wandb login` first, or leave `--wandb.mode` offline.")
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            run = wandb.init(
+                mode=mode,
+                project=self.project,
+                entity=self.entity,
+                name=self.name or folder.absolute().name,
+                dir=folder,
+                config=config,
+                settings=wandb.Settings(silent=mode != "online", console="off"),
+            )
+        except wandb.Error as error:
+            raise InputError(f"wandb could not start ({reason(error)}); try `--wandb.mode offline`.") from error
+        with run:
+            yield run
+
+
+def log_results(run: Any, found: Detection, metrics: dict[str, Any]) -> None:
+    import wandb
+
+    events = flatten(found.events.head(_MOST_EVENTS))
+    times = events.select_dtypes(include=["datetime", "datetimetz"])
+    table = wandb.Table(dataframe=events.astype(dict.fromkeys(times, str)))
+    run.log({"top_events": table, **{name: value for name, value in metrics.items() if value is not None}})
+
+
+def _has_account() -> bool:
+    from requests.utils import get_netrc_auth
+
+    host = os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")
+    keyed = os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE")
+    return bool(keyed or get_netrc_auth(host))

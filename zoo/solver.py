@@ -1,0 +1,48 @@
+"""The base of models that are fitted by an algorithm of their own, not by gradient descent."""
+
+from typing import Any
+
+import torch
+from torch import nn
+from torch.utils.data import DataLoader
+
+from zoo.detector import Detector
+from zoo.readings import Readings
+
+
+class Solver(Detector):
+    """A subclass writes `solve` and `estimate`. The whole fit is one training step."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self.automatic_optimization = False
+        # Lightning counts steps by an optimiser, and DDP refuses a module without parameters.
+        self.placeholder = nn.Parameter(torch.zeros(()))
+
+    def solve(self, readings: Readings) -> None:
+        """Learn from the training and validation spans, and `keep` what `estimate` needs."""
+        raise NotImplementedError
+
+    def training_step(self, batch: Any) -> None:
+        with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
+            self.solve(self.readings.to(self.device))
+        self.calibrate()
+        optimizer: Any = self.optimizers()
+        optimizer.step()
+        self.trainer.should_stop = True
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.SGD([self.placeholder], lr=0.0)
+
+    def train_dataloader(self) -> DataLoader[int]:
+        one_step: Any = range(1)
+        return DataLoader(one_step)
+
+    def validation_step(self, batch: Any) -> None:
+        """Never runs, but Lightning warns without it: the datamodule offers validation to all models."""
+
+    def on_fit_start(self) -> None:
+        self.trainer.limit_val_batches = 0
+        bar = self.trainer.progress_bar_callback
+        if bar is not None:
+            bar.disable()  # it would count to one; `progress` counts the solver's own iterations
