@@ -1,0 +1,70 @@
+"""What the benchmarks share."""
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def real_data(name: str) -> Path:
+    path = Path(os.environ.get("TRAFFIC_ZOO_DATA", "../shared/data")) / name
+    if not path.exists():
+        sys.exit(f"This benchmark needs {path}; set TRAFFIC_ZOO_DATA to the folder that holds {name}.")
+    return path
+
+
+def fit_quietly(name: str, data: Any, trainer: Mapping[str, Any] | None = None, **arguments: Any) -> Any:
+    import zoo
+    from zoo.cli.messages import quieten_lightning
+
+    model = zoo.create(name, **arguments)
+    quieten_lightning()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        return zoo.fit(model, data, enable_progress_bar=False, **(trainer or {}))
+
+
+def timed(work: Callable[[], T], repeats: int = 1) -> tuple[T, float]:
+    """The result, and the shortest of the times in seconds."""
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - began)
+    return result, min(seconds)
+
+
+def in_new_process(work: Callable[..., T], *arguments: Any) -> tuple[T, float]:
+    """The result, and the whole process's peak resident memory in GB (Linux)."""
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        return pool.submit(_with_peak, work, *arguments).result()
+
+
+def _with_peak(work: Callable[..., T], *arguments: Any) -> tuple[T, float]:
+    result = work(*arguments)
+    peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    return result, int(peak.split()[1]) * 1024 / 1e9
+
+
+def mean_and_spread(values: Iterable[float], digits: int = 3) -> str:
+    values = list(values)
+    return f"{np.mean(values):.{digits}f}" + (f" ± {np.std(values, ddof=1):.{digits}f}" if len(values) > 1 else "")
+
+
+def print_table(title: str, rows: Iterable[Mapping[str, object]]) -> None:
+    """As Markdown, each row as soon as it is there."""
+    print(f"\n{title}\n")
+    for position, row in enumerate(rows):
+        if position == 0:
+            print("| " + " | ".join(row) + " |\n" + "|---" * len(row) + "|")
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row.values())
+        print("| " + " | ".join(cells) + " |", flush=True)

@@ -1,0 +1,1 @@
+"""The plain forms that the zoo is timed against and tested with."""

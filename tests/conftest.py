@@ -1,0 +1,56 @@
+import os
+from pathlib import Path
+
+# Two test processes share two cores, and nothing may reach for an account.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["WANDB_MODE"] = "disabled"
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def real():
+    """The path of a real data file, or a skip."""
+    folder = (ROOT / os.environ.get("TRAFFIC_ZOO_DATA", "../shared/data")).resolve()
+
+    def find(name):
+        if not (folder / name).exists():
+            pytest.skip(f"{name} is not in {folder}; set TRAFFIC_ZOO_DATA to test on real data")
+        return folder / name
+
+    return find
+
+
+@pytest.fixture(autouse=True)
+def sandbox(tmp_path, monkeypatch):
+    """Each test has its own folder and download cache, and no seed from an earlier run."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TRAFFIC_ZOO_CACHE", str(tmp_path / "cache"))
+    monkeypatch.delenv("PL_GLOBAL_SEED", raising=False)
+    yield
+    os.environ.pop("PL_GLOBAL_SEED", None)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `traffic-zoo` in this process. Returns what it printed, or, if it `fails`, its one sentence."""
+    from zoo.cli import main
+
+    def run(*arguments, fails=False):
+        code = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert bool(code) == fails, err
+        if not fails:
+            return out
+        (sentence,) = [line for line in err.splitlines() if line.startswith("error: ")]
+        assert "Traceback" not in err
+        assert err.endswith(sentence + "\n")
+        return sentence
+
+    return run

@@ -1,0 +1,56 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from datamodules import InputError
+from datamodules.errors import TrafficWarning
+from datamodules.readers.network import read_coordinates, read_graph
+from datamodules.readers.pickles import read_pickle
+
+
+def test_road_distances_give_the_published_bay_graph(real):
+    ids, _, published = read_pickle(real("pems/adj_mx_bay.pkl"))
+    for name in ("pems/distances_bay_2017.csv", "pems/adj_mx_bay.pkl"):
+        graph = read_graph(real(name), ids[::-1])
+        np.testing.assert_allclose(graph.adjacency().toarray(), published[::-1, ::-1], atol=1e-6)
+
+
+def test_pems03_edges_go_through_its_list_of_stations(real):
+    graph = read_graph(real("pems/PEMS03.csv"), [str(position) for position in range(358)])
+    order = real("pems/PEMS03.txt").read_text().split()
+    assert graph.edge_index.shape == (2, 547)
+    assert graph.adjacency()[order.index("317842"), order.index("318711")] == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "from,to\n01,b\nb,c\n",
+        "01,b,120.5\nb,c,80\nb,elsewhere,3\n",
+        "from;to;weight\n01;b;1\nb;c;1\n",
+        "0,1,0\n0,0,1\n0,0,0\n",
+        ",c,b,01\nc,0,0,0\nb,1,0,0\n01,0,1,0\n",
+        "c,b,01\n0,0,0\n1,0,0\n0,1,0\n",
+    ],
+)
+def test_every_form_gives_the_same_graph(text):
+    Path("graph.csv").write_text(text)
+    graph = read_graph(Path("graph.csv"), ["01", "b", "c"])
+    np.testing.assert_array_equal(graph.adjacency().toarray(), [[0, 1, 0], [0, 0, 1], [0, 0, 0]])
+
+
+def test_a_graph_of_other_sensors_is_refused():
+    Path("graph.csv").write_text("from,to\nx,y\n")
+    with pytest.raises(InputError, match="no edge between"):
+        read_graph(Path("graph.csv"), ["a", "b", "c"])
+    np.save("graph.npy", np.eye(4))
+    with pytest.raises(InputError, match="for 4 sensors"):
+        read_graph(Path("graph.npy"), ["a", "b", "c"])
+
+
+def test_coordinates_are_matched_by_id():
+    Path("places.csv").write_text("Lng,ID,Lat\n7.5,b,51\n7,a,50\n")
+    with pytest.warns(TrafficWarning, match="leaves out.*'c'"):
+        coordinates = read_coordinates(Path("places.csv"), ["a", "b", "c"])
+    np.testing.assert_array_equal(coordinates, [[50, 7], [51, 7.5], [np.nan, np.nan]])

@@ -1,0 +1,47 @@
+"""Small data and quick fits."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import zoo
+from datamodules import TrafficData
+from datamodules.simulate.traffic import simulate_traffic
+
+ROOT = Path(__file__).parent.parent
+
+SMALL = {"ht_rpca": {"growth": 1.5, "tolerance": 1e-4}}
+"""Arguments that make a model quick, where its defaults are not."""
+
+
+def traffic(sensors=8, days=21, step="1h", **more):
+    return simulate_traffic(sensors, days, step, **more)
+
+
+def table(values, step="1h", start="2024-01-08", **more):
+    values = np.asarray(values, dtype=float)
+    frame = pd.DataFrame(values, pd.date_range(start, periods=len(values), freq=step))
+    return TrafficData.from_frame(frame, **more)
+
+
+def fit(name, data, trainer=None, **arguments):
+    model = zoo.create(name, **SMALL.get(name, {}) | arguments)
+    return zoo.fit(model, data, **{"enable_progress_bar": False, "max_epochs": 2} | (trainer or {}))
+
+
+def python(*arguments, **environment):
+    """Run a new interpreter that can import the project, and return what it printed."""
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        env=os.environ | {"PYTHONPATH": str(ROOT)} | environment,
+        capture_output=True,
+        text=True,
+        stdin=subprocess.DEVNULL,
+        timeout=400,
+    )
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    return done.stdout

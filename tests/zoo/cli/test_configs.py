@@ -1,0 +1,39 @@
+"""Every shipped config runs through the real command, on a small file in its dataset's layout."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+import zoo
+from tests import public_files
+from zoo.cli.configs import shipped
+
+WRITERS = {
+    "ATD": public_files.atd,
+    "MetrLA": public_files.metr_la,
+    "Metro": public_files.metro,
+    "PEMS": public_files.pems,
+    "Seattle": public_files.seattle,
+    "Table": public_files.table,
+}
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_the_config_runs(name, cli, tmp_path):
+    dataset = yaml.safe_load(shipped()[name].read_text())["data"]["class_path"].rpartition(".")[2]
+    small = ["--data.sensors", 5, "--data.days", 14, "--data.step", "1h"]
+    if dataset in WRITERS:
+        small = ["--data.path", WRITERS[dataset](tmp_path)]
+    cli("train", "--config", name, "--out", "run", "--trainer.max_epochs", 1, *small)
+    scores = pd.read_parquet("run/scores.parquet")
+    assert len(scores) == json.loads(Path("run/metrics.json").read_text())["readings"]
+    assert scores["score"].notna().all()
+    assert name == "demo" or name.startswith(zoo.load("run/model.ckpt").model_name())
+
+
+@pytest.mark.parametrize("model", zoo.models())
+def test_every_model_has_a_config(model):
+    assert any(name.startswith(f"{model}_") for name in shipped())
