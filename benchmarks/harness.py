@@ -4,7 +4,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -22,14 +22,15 @@ def real_data(name: str) -> Path:
     return path
 
 
-def fit_quietly(name: str, data: Any, trainer: Mapping[str, Any] | None = None, **arguments: Any) -> Any:
+def fit_quietly(model: Any, data: Any, trainer: Mapping[str, Any] | None = None, **arguments: Any) -> Any:
+    """Fit a model, or a new one of that name."""
     import zoo
     from zoo.cli.messages import quieten_lightning
 
-    model = zoo.create(name, **arguments)
+    model = zoo.create(model, **arguments) if isinstance(model, str) else model
     quieten_lightning()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
+        warnings.filterwarnings("ignore", module="lightning")
         return zoo.fit(model, data, enable_progress_bar=False, **(trainer or {}))
 
 
@@ -47,6 +48,15 @@ def in_new_process(work: Callable[..., T], *arguments: Any) -> tuple[T, float]:
     """The result, and the whole process's peak resident memory in GB (Linux)."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         return pool.submit(_with_peak, work, *arguments).result()
+
+
+def in_parallel(work: Callable[..., T], jobs: Iterable[tuple[Any, ...]]) -> Iterator[T]:
+    """`work(*job)` for each job in order, a process per core. For accuracy, never for times."""
+    import torch
+
+    with ProcessPoolExecutor(None, get_context("spawn"), torch.set_num_threads, (1,)) as pool:
+        for future in [pool.submit(work, *job) for job in jobs]:
+            yield future.result()
 
 
 def _with_peak(work: Callable[..., T], *arguments: Any) -> tuple[T, float]:

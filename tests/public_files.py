@@ -24,7 +24,7 @@ def write_hdf5(path, frame, key="df"):
 def metr_la(folder, days=9):
     data = traffic(5, days, "5min", quantity="speed")
     frame = data.to_frame().fillna(0)
-    frame.index = pd.date_range("2012-03-01", periods=len(frame), freq="5min")
+    frame.index = pd.date_range("2012-05-01", periods=len(frame), freq="5min")
     ids = list(data.sensors)
     graph = [ids, {name: position for position, name in enumerate(ids)}, data.graph.adjacency().toarray()]
     (folder / "adj_mx.pkl").write_bytes(pickle.dumps(graph, protocol=2))

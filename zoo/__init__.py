@@ -12,6 +12,7 @@ _HOMES = {
     "Detection": "detection",
     "Detector": "detector",
     "Estimate": "detector",
+    "Forecaster": "forecaster",
     "Readings": "readings",
     "Solver": "solver",
     "create": "registry",

@@ -51,6 +51,9 @@ class Detector(LightningModule):
     causal: ClassVar[bool] = False
     """Whether, once the model is fitted, its score at a step uses nothing after that step."""
 
+    shares_work: ClassVar[bool] = False
+    """Whether the model splits its work with `zoo.ranks.share`. If not, the first rank works alone."""
+
     layout: Layout
     spread: Tensor
 
@@ -159,10 +162,13 @@ class Detector(LightningModule):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint that is enough to score new data."""
         require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        checkpoint.write(self._content(), Path(path))
+
+    def _content(self) -> dict[str, Any]:
         state = {name: tensor.cpu() for name, tensor in self.state_dict().items()}
         content = {"pytorch-lightning_version": lightning.__version__, "state_dict": state}
         self.on_save_checkpoint(content)
-        checkpoint.write(content, Path(path))
+        return content
 
     # Fitting
 

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import DAY, WEEK
+from zoo.numerics.robust import group_median, nanquantile
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,11 @@ class Readings:
     def days(self) -> int:
         """How many calendar days have a step."""
         return len(torch.unique(self.clock // DAY))
+
+    def daily_median(self) -> Tensor:
+        """(slots in a day, N) each sensor's median by time of day; its overall one where it has none."""
+        medians = group_median(self.values, self.slot(DAY), self.slots_in(DAY))
+        return medians.where(~medians.isnan(), nanquantile(self.values, 0.5))
 
     def during(self, rows: slice | Tensor) -> Readings:
         labels = None if self.labels is None else self.labels[rows]

@@ -20,7 +20,7 @@ def model_class(name: str) -> type[Detector]:
         hint = f"did you mean {close[0]!r}?" if close else f"the models are {', '.join(names)}."
         raise InputError(f"There is no model {name!r}; {hint}")
     import_module(f"{models.__name__}.{name}")
-    return next(cls for cls in descendants(Detector) if cls.model_name() == name)
+    return next(cls for cls in descendants(Detector) if cls.__module__ == f"{models.__name__}.{name}")
 
 
 def create(name: str, **arguments: Any) -> Detector:

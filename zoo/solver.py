@@ -6,6 +6,7 @@ import torch
 from torch import nn
 from torch.utils.data import DataLoader
 
+from zoo import ranks
 from zoo.detector import Detector
 from zoo.readings import Readings
 
@@ -24,12 +25,22 @@ class Solver(Detector):
         raise NotImplementedError
 
     def training_step(self, batch: Any) -> None:
-        with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
-            self.solve(self.readings.to(self.device))
-        self.calibrate()
+        with torch.no_grad(), torch.autocast(self.device.type, enabled=False), ranks.together():
+            if self.shares_work:
+                self._solve_and_calibrate()
+            else:
+                content = ranks.once(self._solve_and_calibrate)
+                if not self.trainer.is_global_zero:
+                    self.on_load_checkpoint(content)
+                    self.to(self.device)
         optimizer: Any = self.optimizers()
         optimizer.step()
         self.trainer.should_stop = True
+
+    def _solve_and_calibrate(self) -> dict[str, Any]:
+        self.solve(self.readings.to(self.device))
+        self.calibrate()
+        return self._content()
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.SGD([self.placeholder], lr=0.0)

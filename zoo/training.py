@@ -1,5 +1,6 @@
 """Fit a model with a Lightning Trainer."""
 
+import os
 from typing import Any
 
 import torch
@@ -7,12 +8,14 @@ from lightning import Trainer
 
 from datamodules.base import InMemory, TrafficDataModule
 from datamodules.data import TrafficData
-from datamodules.errors import InputError
+from datamodules.errors import InputError, require
+from zoo import ranks
 from zoo.detector import Detector
 
 TRAINER_DEFAULTS: dict[str, Any] = {
     "devices": 1,
-    "max_epochs": 100,
+    "num_sanity_val_steps": 0,
+    "max_epochs": 30,
     "logger": False,
     "enable_checkpointing": False,
     "enable_model_summary": False,
@@ -32,14 +35,25 @@ def fit(model: Detector, data: TrafficData | TrafficDataModule, **trainer_argume
         data = InMemory(data, val=0, test=0)
     if not isinstance(data, TrafficDataModule):
         raise InputError("Give `TrafficData`, from `read` or `TrafficData.from_frame`, or a datamodule.")
-    trainer = Trainer(**settle(TRAINER_DEFAULTS | trainer_arguments))
+    trainer = make_trainer(TRAINER_DEFAULTS | trainer_arguments)
     trainer.fit(model, datamodule=data)
+    ranks.leave()
     return model
 
 
-def settle(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The Trainer's arguments, with the choices that Lightning would make wrongly here."""
+def make_trainer(arguments: dict[str, Any]) -> Trainer:
+    """A Trainer, with the choices made that Lightning would make wrongly here."""
     arguments = dict(arguments)
     if arguments.get("accelerator", "auto") == "auto":  # Lightning would also take Apple's MPS, which lacks float64
         arguments["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
-    return arguments
+    if per_node := int(os.environ.get("LOCAL_WORLD_SIZE", 0)):  # torchrun has already started the processes
+        arguments["devices"] = per_node if arguments.get("devices", 1) == 1 else arguments["devices"]
+        arguments["num_nodes"] = int(os.environ["WORLD_SIZE"]) // per_node
+    if arguments.get("strategy", "auto") == "auto" and arguments.get("num_nodes", 1) > 1:
+        arguments["strategy"] = "ddp"
+    trainer = Trainer(**arguments)
+    require(
+        getattr(trainer.strategy, "_start_method", "popen") == "popen",
+        "Spawned or forked processes cannot hand back a fitted model; use `strategy: ddp` from a script.",
+    )
+    return trainer

@@ -14,6 +14,8 @@ _NOISE = (
     ".*does not have many workers",
     ".*LightningCLI's args parameter",
     ".*LeafSpec",
+    ".*number of training batches .* is smaller than the logging interval",
+    ".*but have no logger configured",
     ".*torch.jit.script.* is deprecated",
     ".*Checkpoint directory .* exists and is not empty",
 )

@@ -20,10 +20,10 @@ from zoo.cli.options import add_output_options, allow_local_imports
 from zoo.detector import Detector
 from zoo.registry import model_class
 from zoo.report.tracking import Tracking
-from zoo.training import TRAINER_DEFAULTS, settle
+from zoo.training import TRAINER_DEFAULTS, make_trainer
 
 _FILES = ("path", "graph", "coordinates", "labels")
-_THIS_RUN_ONLY = ("out", "overwrite")
+_THIS_RUN_ONLY = ("out", "overwrite", "ckpt_path")
 
 
 class _Parser(LightningArgumentParser):
@@ -86,10 +86,11 @@ class Setup(LightningCLI):
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         add_output_options(parser)
+        parser.add_argument("--ckpt_path", metavar="FILE", help="resume a network's training from its last.ckpt")
         parser.add_class_arguments(Tracking, "wandb")
 
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:
-        return Trainer(**settle(dict(self.config_init["trainer"])))
+        return make_trainer(dict(self.config_init["trainer"]))
 
     def saved_config(self) -> dict[str, Any]:
         """Enough to repeat the run from any folder."""

@@ -1,30 +1,42 @@
 """`traffic-zoo train` and `python train.py`."""
 
+from contextlib import nullcontext
+from pathlib import Path
+
 import yaml
 from lightning.pytorch.loggers import WandbLogger
 
+from datamodules.errors import require
+from zoo import ranks
 from zoo.cli.messages import quieten_lightning
 from zoo.cli.parsing import Setup
 from zoo.evaluation.metrics import evaluate
+from zoo.forecaster import Forecaster
 from zoo.report.folder import RunFolder
 from zoo.report.terminal import print_summary
 from zoo.report.tracking import log_results
+from zoo.resuming import SaveLast, require_resumable
 
 
 def run(arguments: list[str]) -> None:
     quieten_lightning()
     setup = Setup(arguments)
-    model, datamodule, trainer = setup.model, setup.datamodule, setup.trainer
-    folder = RunFolder(setup.config.out, setup.name, setup.config.overwrite)
-    split, config = datamodule.split, setup.saved_config()
-    model.prepare(split, trainer.strategy.root_device)  # refuses bad input before anything is written
-    print(f"Fitting {model.model_name()} on {split.known}")
+    model, trainer, resumed = setup.model, setup.trainer, setup.config.ckpt_path
+    folder = _prepare(setup)
+    split, config, leading = setup.datamodule.split, setup.saved_config(), trainer.is_global_zero
+    if leading:
+        print(f"Fitting {model.model_name()} on {split.known}")
 
-    with setup.config_init.wandb.run(folder.path, config) as tracked:
+    with setup.config_init.wandb.run(folder.path, config) if leading else nullcontext() as tracked:
         if tracked is not None:
             trainer.loggers = [*trainer.loggers, WandbLogger(experiment=tracked)]
-        trainer.fit(model, datamodule=datamodule)
-        found = model.to(trainer.strategy.root_device).detect(split.data)
+        trainer.fit(model, datamodule=setup.datamodule, ckpt_path=resumed, weights_only=True)
+        if leading or model.shares_work:
+            with ranks.together(model.shares_work):
+                found = model.to(trainer.strategy.root_device).detect(split.data)
+        ranks.leave()
+        if not leading:
+            return
         metrics = evaluate(found, split)
         text = yaml.safe_dump(config, sort_keys=False)
         folder.write(found, metrics, {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)})
@@ -32,3 +44,21 @@ def run(arguments: list[str]) -> None:
             log_results(tracked, found, metrics)
     print_summary(found, metrics)
     print(f"Results are in {folder.path}")
+
+
+def _prepare(setup: Setup) -> RunFolder:
+    """Refuse all that can be refused before anything is written."""
+    model, config = setup.model, setup.config
+    resumed = Path(config.ckpt_path) if config.ckpt_path else None
+    folder = RunFolder(config.out or (resumed and str(resumed.parent)), setup.name, config.overwrite)
+    last = folder.path / "last.ckpt"
+    require(
+        config.overwrite or not last.exists() or (resumed and resumed.exists() and resumed.samefile(last)),
+        f"{folder.path} holds an unfinished run; resume it with `--ckpt_path {last}`, or add `--overwrite`.",
+    )
+    model.prepare(setup.datamodule.split, setup.trainer.strategy.root_device)
+    if resumed:
+        require_resumable(resumed, model)
+    if isinstance(model, Forecaster):
+        vars(setup.trainer)["callbacks"].append(SaveLast(last))
+    return folder

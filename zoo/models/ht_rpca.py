@@ -7,7 +7,9 @@ from typing import Any
 from torch import Tensor
 
 from datamodules.errors import require
+from zoo import ranks
 from zoo.decomposer import Decomposer
+from zoo.numerics.batches import map_in_threads
 from zoo.numerics.hankel import largest_singular_value, shrink_hankel
 from zoo.numerics.robust_pca import Parts, decompose
 from zoo.readings import Readings
@@ -15,6 +17,8 @@ from zoo.readings import Readings
 
 class HTRPCA(Decomposer):
     """Robust PCA of the delay-embedded tensor, which also uses the order of time. HT-RMC if there are gaps."""
+
+    shares_work = True
 
     def __init__(
         self, delay: int | None = None, gamma: float | None = None, growth: float = 1.1, **kwargs: Any
@@ -58,7 +62,7 @@ class HTRPCA(Decomposer):
         return decompose(
             matrix,
             observed,
-            partial(shrink_hankel, delay=self.delay),
+            partial(shrink_hankel, delay=self.delay, map_slices=_over_ranks_and_cores),
             gamma=self.gamma or 0.6 * (self.delay * side * float(observed.double().mean())) ** -0.5,
             first_threshold=0.05 * largest_singular_value(matrix, self.delay),
             growth=self.growth,
@@ -66,3 +70,7 @@ class HTRPCA(Decomposer):
             max_iterations=self.max_iterations,
             on_step=on_step,
         )
+
+
+def _over_ranks_and_cores(function: Callable[[Tensor], Tensor], slices: Tensor) -> Tensor:
+    return ranks.share(partial(map_in_threads, function), slices)

@@ -8,7 +8,7 @@ from torch import Tensor
 from datamodules.clock import DAY, WEEK
 from datamodules.errors import require
 from zoo.detector import Estimate
-from zoo.numerics.robust import group_median, nanquantile
+from zoo.numerics.robust import group_median
 from zoo.readings import Readings
 from zoo.solver import Solver
 
@@ -39,13 +39,13 @@ class Profile(Solver):
         week_slot, week_end = week % DAY // readings.step, week >= 5 * DAY
 
         # From coarse to fine; a finer median takes over wherever it has enough readings.
-        finer = [group_median(values, readings.slot(DAY), daily)[week_slot]]
+        finer = []
         if self.period == "auto":
             by_kind = group_median(values, readings.slot(DAY) + daily * readings.weekend, 2 * daily, least=2)
             finer.append(by_kind[week_slot + daily * week_end])
         if self.period != "day":
             finer.append(group_median(values, readings.slot(WEEK), weekly, 5 if self.period == "auto" else 2))
-        table = nanquantile(values, 0.5)
+        table = readings.daily_median()[week_slot]
         for medians in finer:
             table = torch.where(medians.isnan(), table, medians)
         self.keep(table=table)

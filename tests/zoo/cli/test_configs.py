@@ -27,7 +27,7 @@ def test_the_config_runs(name, cli, tmp_path):
     small = ["--data.sensors", 5, "--data.days", 14, "--data.step", "1h"]
     if dataset in WRITERS:
         small = ["--data.path", WRITERS[dataset](tmp_path)]
-    cli("train", "--config", name, "--out", "run", "--trainer.max_epochs", 1, *small)
+    cli("train", "--config", name, "--out", "run", "--trainer.max_steps", 2, *small)
     scores = pd.read_parquet("run/scores.parquet")
     assert len(scores) == json.loads(Path("run/metrics.json").read_text())["readings"]
     assert scores["score"].notna().all()

@@ -1,0 +1,210 @@
+"""The base of networks that are trained to predict the next readings."""
+
+import math
+from typing import Any, Literal
+
+import torch
+import torch.nn.functional as F
+from lightning.pytorch.callbacks import Callback, EarlyStopping
+from torch import Tensor, nn
+from torch.utils.data import DataLoader
+
+from datamodules.errors import InputError, require
+from datamodules.graphs import Graph
+from zoo import ranks
+from zoo.predictor import Predictor
+from zoo.readings import Readings
+from zoo.windows import Windows
+
+_HELD_OUT = 0.15  # of the steps, for early stopping, if the data has no validation span
+_HUBER_WIDTH = 0.25  # in standard deviations of a sensor's readings
+
+
+class Forecaster(Predictor):
+    """A subclass writes `make_network`."""
+
+    shares_work = True
+    uses_graph = False
+    """If set, `edge_index` and `edge_weight` hold the road graph, else one from coordinates or correlations."""
+
+    mean: Tensor
+    deviation: Tensor
+    edge_index: Tensor
+    edge_weight: Tensor
+
+    def __init__(
+        self,
+        window: int = 10,
+        horizon: int = 1,
+        loss: Literal["huber", "mse"] = "huber",
+        batch_size: int = 64,
+        learning_rate: float = 2e-3,
+        patience: int = 3,
+        **kwargs: Any,
+    ) -> None:
+        """
+        Args:
+            window: The steps that the network sees.
+            horizon: The steps that it predicts. A reading is scored against the prediction from so far back.
+            loss: `huber` is not led astray by anomalies in the training data.
+            batch_size: Windows per step and device.
+            learning_rate: Adam's.
+            patience: Stop after so many epochs without a better validation loss.
+        """
+        super().__init__(**kwargs)
+        for name in ("window", "horizon", "batch_size", "learning_rate", "patience"):
+            require(self.hparams[name] > 0, f"`{name}` must be above 0, not {self.hparams[name]}.")
+        require(loss in ("huber", "mse"), f"`loss` must be huber or mse, not {loss!r}.")
+        self.window, self.horizon, self.robust = window, horizon, loss == "huber"
+        self.batch_size, self.learning_rate, self.patience = batch_size, learning_rate, patience
+        self._best: tuple[float, dict[str, Tensor]] = (math.inf, {})
+
+    # What a model defines
+
+    def make_network(self) -> nn.Module:
+        """A module from the past (B, window, F, N) and what is known ahead (B, horizon, F - 1, N) to
+        (B, horizon, C, N): its predictions of the first C features.
+        """
+        raise NotImplementedError
+
+    def learn(self, training: Readings) -> None:
+        """`keep` the statistics that `features` and the network need."""
+        mean = training.values.nanmean(dim=0).nan_to_num()
+        deviation = (training.values - mean).square().nanmean(dim=0).sqrt().nan_to_num()
+        deviation = torch.maximum(deviation, 1e-3 * mean.abs())
+        self.keep(mean=mean, deviation=torch.where(deviation > 0, deviation, 1e-3 * deviation.max().clamp(min=1e-9)))
+        if self.uses_graph:
+            graph = (self.layout.graph or Graph.from_correlations(training.values.numpy())).to_pyg()
+            self.keep(edge_index=graph.edge_index, edge_weight=graph.edge_weight)
+
+    def features(self, readings: Readings) -> tuple[Tensor, Tensor]:
+        """(T, F, N) in the data's units, and where they are real. See `Windows`. NaN becomes the mean."""
+        return readings.values[:, None], readings.observed[:, None]
+
+    # Scoring
+
+    def history_steps(self) -> int:
+        return self.window + self.horizon
+
+    def predict(self, readings: Readings) -> Tensor:
+        windows = self.windows_of(readings)
+
+        def predict_steps(steps: Tensor) -> Tensor:
+            batches = (windows[batch] for batch in steps.split(4 * self.batch_size))
+            return torch.cat([self(past, future)[:, -1, 0] for past, future, _ in batches])
+
+        return ranks.share(predict_steps, torch.arange(len(readings), device=self.device)) * self.deviation + self.mean
+
+    def forward(self, past: Tensor, future: Tensor) -> Tensor:
+        return self.network(past, future[:, :, 1:]).float()
+
+    def windows_of(self, readings: Readings) -> Windows:
+        features, real = self.features(readings)
+        scaled = ((features - self.mean) / self.deviation).nan_to_num().clamp(-1e4, 1e4)
+        return Windows(scaled.float(), real, self.window, self.horizon)
+
+    # Training
+
+    def check(self, readings: Readings) -> None:
+        least = 4 * (self.window + self.horizon)
+        require(len(readings) >= least, f"{self.model_name()} needs {least} steps, and has {len(readings)}.")
+
+    def build(self) -> None:
+        if not hasattr(self, "mean"):  # a checkpoint brings the statistics with it
+            if self.validation_start == len(self.readings):
+                self.validation_start -= math.ceil(_HELD_OUT * len(self.readings))
+            self.learn(self.readings.during(slice(self.validation_start)))
+        self.network = self.make_network()
+        self._best = (math.inf, {})
+
+    def on_fit_start(self) -> None:
+        precision = str(self.trainer.precision)
+        require(precision == "32-true" or "mixed" in precision, "`precision` must be 32, 16-mixed or bf16-mixed.")
+        self.train()
+        self._windows = self.windows_of(self.readings.to(self.device))
+        steps = self._windows.with_a_target().cpu()
+        self._training_steps = steps[steps < self.validation_start].tolist()
+        self._validation_steps = steps[steps >= self.validation_start + self.horizon - 1].tolist()
+        require(
+            self._training_steps and self._validation_steps,
+            f"{self.model_name()} needs readings in both the training and the validation span.",
+        )
+
+    def train_dataloader(self) -> DataLoader[int]:
+        return DataLoader(self._training_steps, self.batch_size, shuffle=True)
+
+    def val_dataloader(self) -> DataLoader[int]:
+        return DataLoader(self._validation_steps, self.batch_size)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.Adam(self.parameters(), self.learning_rate)
+
+    def configure_callbacks(self) -> list[Callback]:
+        if any(isinstance(callback, EarlyStopping) for callback in vars(self.trainer)["callbacks"]):
+            return []
+        return [EarlyStopping("val_loss", patience=self.patience, strict=False, check_on_train_epoch_end=False)]
+
+    def on_train_start(self) -> None:
+        for group in self.trainer.optimizers[0].param_groups:
+            group["lr"] = self.learning_rate  # a resumed run may ask for another
+
+    def losses(self, past: Tensor, future: Tensor, real: Tensor) -> Tensor:
+        """(2, B) each window's summed loss over its real targets, and their number."""
+        predicted = self(past, future)
+        target, real = (tensor[:, :, : predicted.shape[2]] for tensor in (future, real))
+        if self.robust:
+            loss = F.smooth_l1_loss(predicted, target, reduction="none", beta=_HUBER_WIDTH)
+        else:
+            loss = F.mse_loss(predicted, target, reduction="none")
+        return torch.stack([(loss * real).flatten(1).sum(dim=1), real.flatten(1).sum(dim=1)])
+
+    def training_step(self, steps: Tensor) -> Tensor:
+        total, count = self.losses(*self._windows[steps]).sum(dim=1)
+        self._require_finite(total)
+        self.log("train_loss", total / count, prog_bar=True, batch_size=len(steps))
+        return total / count
+
+    def on_validation_epoch_start(self) -> None:
+        self._validation = torch.zeros(2, len(self.readings), device=self.device)
+
+    def validation_step(self, steps: Tensor) -> None:
+        # Kept by step, since ranks pad their shares with windows that another rank has too.
+        self._validation[:, steps] = self.losses(*self._windows[steps])
+
+    def on_validation_epoch_end(self) -> None:
+        self._require_finite(self._validation.sum())
+        with ranks.together():
+            total, count = ranks.maximum(self._validation).sum(dim=1)
+        loss = float(total / count)
+        self.log("val_loss", loss, prog_bar=True, sync_dist=True, reduce_fx="max")
+        if loss < self._best[0] and not self.trainer.sanity_checking:
+            self._best = loss, {name: value.to("cpu", copy=True) for name, value in self.network.state_dict().items()}
+
+    def _require_finite(self, loss: Tensor) -> None:
+        with ranks.together():
+            if ranks.maximum((~loss.isfinite()).float()):
+                raise InputError(
+                    f"The loss became NaN or infinite at step {self.global_step}, so training stopped and no later "
+                    "checkpoint was written; lower `learning_rate`, or train in full precision."
+                )
+
+    def on_fit_end(self) -> None:
+        if self._best[1]:
+            self.network.load_state_dict(self._best[1])
+        self.to(self.trainer.strategy.root_device)
+        with ranks.together():
+            self.calibrate()
+        self.cpu().eval()
+
+    def teardown(self, stage: str) -> None:
+        super().teardown(stage)
+        vars(self).pop("_windows", None)
+
+    def on_save_checkpoint(self, content: dict[str, Any]) -> None:
+        super().on_save_checkpoint(content)
+        if not self.fitted:
+            content["best"] = list(self._best)
+
+    def on_load_checkpoint(self, content: dict[str, Any]) -> None:
+        super().on_load_checkpoint(content)
+        self._best = tuple(content.get("best", self._best))

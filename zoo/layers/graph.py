@@ -1,0 +1,72 @@
+"""Graph convolution with a learned weight on each edge, in time and memory linear in the edges."""
+
+import warnings
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+from torch_geometric import EdgeIndex
+from torch_geometric.utils import add_remaining_self_loops, scatter, to_undirected
+
+warnings.filterwarnings("ignore", "Sparse (CSR tensor support is in beta|invariant checks are implicitly)")
+
+
+def hop_matrices(edge_index: Tensor, edge_weight: Tensor, size: int, hops: int) -> list[tuple[Tensor, Tensor]]:
+    """The edges and weights of A, A², ..., each row summing to one. A is undirected and has self-loops."""
+    edges, weights = to_undirected(edge_index, edge_weight, size, reduce="max")
+    edges, weights = add_remaining_self_loops(edges, weights / weights.max() if len(weights) else weights, 1.0, size)
+    adjacency = power = torch.sparse_coo_tensor(edges, weights, (size, size), device=edges.device).coalesce()
+    matrices = []
+    for hop in range(hops):
+        power = torch.sparse.mm(power, adjacency).coalesce() if hop else power
+        edges, weights = power.indices(), power.values()
+        matrices.append((edges, weights / scatter(weights, edges[0], dim_size=size)[edges[0]]))
+    return matrices
+
+
+class EdgeConv(nn.Module):
+    """`(W ⊙ A) x` for a stack of sparse N x N matrices A: from (..., N) to (..., matrices x N).
+
+    W starts at one, so the layer begins as a mean over neighbours.
+    """
+
+    edges: Tensor
+    strength: Tensor
+
+    def __init__(self, matrices: list[tuple[Tensor, Tensor]], size: int) -> None:
+        super().__init__()
+        self.shape = (len(matrices) * size, size)
+        rows = torch.cat([edges[0] + position * size for position, (edges, _) in enumerate(matrices)])
+        columns = torch.cat([edges[1] for edges, _ in matrices])
+        self.register_buffer("edges", torch.stack([rows, columns]), persistent=False)
+        self.register_buffer("strength", torch.cat([weights for _, weights in matrices]), persistent=False)
+        self.weight = nn.Parameter(torch.ones_like(self.strength))
+        self._indices: dict[torch.device, EdgeIndex] = {}
+
+    def forward(self, signal: Tensor) -> Tensor:
+        if signal.device not in self._indices:
+            self._indices[signal.device] = EdgeIndex(
+                self.edges.clone(), sparse_size=self.shape, sort_order="row"
+            ).fill_cache_()
+        columns = signal.reshape(-1, self.shape[1]).T.to(self.weight.dtype).contiguous()
+        with torch.autocast(signal.device.type, enabled=False):  # sparse products lack half precision on CPUs
+            product = _SparseProduct.apply(self.weight * self.strength, columns, self._indices[signal.device])
+        return product.T.reshape(*signal.shape[:-1], -1)
+
+
+class _SparseProduct(torch.autograd.Function):
+    """Torch's own gradient for the values is a dense matrix, and message passing copies the signal per edge."""
+
+    @staticmethod
+    def forward(ctx: Any, values: Tensor, signal: Tensor, index: EdgeIndex) -> Tensor:
+        ctx.index = index
+        ctx.save_for_backward(values, signal)
+        return index.to_sparse_csr(values) @ signal
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, Tensor | None, None]:
+        (values, signal), index = ctx.saved_tensors, ctx.index
+        gradient = gradient.contiguous()
+        for_values = torch.sparse.sampled_addmm(index.to_sparse_csr(values), gradient, signal.T, beta=0).values()
+        for_signal = index.to_sparse_csc(values).t() @ gradient if ctx.needs_input_grad[1] else None
+        return for_values, for_signal, None
