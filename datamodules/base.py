@@ -1,6 +1,7 @@
 """What all datamodules share: cropping, injection and the split."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +26,7 @@ class TrafficDataModule(LightningDataModule):
         until: str | None = None,
         keep: int | list[str] | None = None,
         inject: Injection | None = None,
+        country: str | None = None,
         seed: int | None = None,
     ) -> None:
         """
@@ -37,12 +39,13 @@ class TrafficDataModule(LightningDataModule):
             until: Leave out this time and what came after.
             keep: Keep only the first so many sensors, or those with these ids.
             inject: Plant labelled anomalies in the data.
+            country: Whose public holidays apply, as in `US` or `DE-NW`.
             seed: For all that is drawn at random. By default the run's seed.
         """
         super().__init__()
         self.val, self.test = val, test
         self.since, self.until, self.keep = since, until, keep
-        self.inject = inject
+        self.inject, self.country = inject, country
         self.seed = int(os.environ.get("PL_GLOBAL_SEED", 0)) if seed is None else seed
         require(self.seed >= 0, f"`seed` must not be negative, but is {self.seed}.")
 
@@ -62,7 +65,7 @@ class TrafficDataModule(LightningDataModule):
             len(data.times[first:end]),
             f"`since` and `until` leave no data: it runs from {data.times[0]} to {data.times[-1]}.",
         )
-        data = data.during(slice(first, end))
+        data = replace(data.during(slice(first, end)), country=self.country or data.country)
         if self.keep is not None:
             require(not isinstance(self.keep, int) or self.keep > 0, "`keep` must be at least 1.")
             data = data.select(data.sensors[: self.keep] if isinstance(self.keep, int) else self.keep)

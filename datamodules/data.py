@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from datamodules.clock import infer_step
+from datamodules.days_off import holiday_mask
 from datamodules.errors import InputError, reason, require, some
 from datamodules.graphs import Graph
 
@@ -26,6 +27,7 @@ class TrafficData:
         graph: Edges between sensors, by position.
         coordinates: (N, 2) latitude and longitude, NaN where unknown.
         labels: (T, N) boolean, true where a reading is anomalous.
+        country: Whose public holidays apply, as in `US` or `DE-NW`.
     """
 
     values: np.ndarray
@@ -35,6 +37,7 @@ class TrafficData:
     graph: Graph | None = None
     coordinates: np.ndarray | None = None
     labels: np.ndarray | None = None
+    country: str | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.times), len(self.sensors))
@@ -47,6 +50,7 @@ class TrafficData:
             raise InputError(f"The graph has {self.graph.size} sensors, but the data has {shape[1]}.")
         if self.coordinates is not None and self.coordinates.shape != (shape[1], 2):
             raise InputError(f"The coordinates must be a latitude and a longitude for {shape[1]} sensors.")
+        holiday_mask(self.times[:1], self.country)  # refuses an unknown country
         if self.labels is not None and self.labels.shape != shape:
             raise InputError(f"The labels have shape {self.labels.shape}, but the data has {shape}.")
 

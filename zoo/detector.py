@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -54,7 +54,12 @@ class Detector(LightningModule):
     shares_work: ClassVar[bool] = False
     """Whether the model splits its work with `zoo.ranks.share`. If not, the first rank works alone."""
 
+    scores_new_sensors: ClassVar[bool] = False
+    """Whether it can score a sensor that it was not fitted on. In a split by sensor, such a model sees no test
+    sensor while it is fitted, and `self.complete` holds the training sensors before they were downsampled."""
+
     layout: Layout
+    complete: Readings | None
     spread: Tensor
 
     def __init__(self, threshold: float | str = "auto") -> None:
@@ -95,6 +100,10 @@ class Detector(LightningModule):
         """The threshold that needs no labels, from the (K,) scores of the data learnt from."""
         return thresholds.tail_threshold(scores)
 
+    def preset_threshold(self) -> float | None:
+        """The `auto` threshold, if the model gives its own scores and knows it without looking at them."""
+        return None
+
     # What a model uses
 
     def keep(self, **tensors: Tensor) -> None:
@@ -134,20 +143,13 @@ class Detector(LightningModule):
 
     def detect(self, data: TrafficData) -> Detection:
         """Score `data`. Sensors are matched by id; one that the model does not know gets no scores."""
-        require(isinstance(data, TrafficData), "Give `TrafficData`, from `read` or `TrafficData.from_frame`.")
-        if self.cutoff is None:
-            raise InputError("The model is not fitted yet; call `zoo.fit` first.")
-        readings, placement = self.layout.arrange(data, self.causal)
-        unknown = [data.sensors[n] for n in np.flatnonzero((placement.columns < 0) & data.observed.any(axis=0))]
-        if unknown:
-            warn(f"The model has learnt nothing of {some(unknown)}, so those readings get no score.")
-        self._require_memory(len(readings), len(self.layout.sensors), self.device)
-        readings = readings.to(self.device)
+        readings, placement = self.arrange(data)
+        assert self.cutoff is not None
         estimate = self._evaluate(readings)
         scores = placement.back(self._scores(readings, estimate))
         network = estimate.network_score
         return Detection(
-            data=self._with_network(data, placement),
+            data=self.layout.furnish(data),
             scores=data.frame_of(scores),
             flags=data.frame_of(scores > self.cutoff),
             expected=data.frame_of(placement.back(estimate.expected.double())),
@@ -158,6 +160,18 @@ class Detector(LightningModule):
             ),
             threshold=self.cutoff,
         )
+
+    def arrange(self, data: TrafficData) -> tuple[Readings, Placement]:
+        """`data` as the fitted model takes it, and the way back."""
+        require(isinstance(data, TrafficData), "Give `TrafficData`, from `read` or `TrafficData.from_frame`.")
+        require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        layout = self.layout.for_sensors(data.sensors) if self.scores_new_sensors else self.layout
+        readings, placement = layout.arrange(data, self.causal)
+        unknown = [data.sensors[n] for n in np.flatnonzero((placement.columns < 0) & data.observed.any(axis=0))]
+        if unknown:
+            warn(f"The model has learnt nothing of {some(unknown)}, so those readings get no score.")
+        self._require_memory(len(readings), len(layout.sensors), self.device)
+        return readings.to(self.device), placement
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint that is enough to score new data."""
@@ -177,12 +191,16 @@ class Detector(LightningModule):
         if self._split is split:
             return
         checkpoint.plain(self.hparams)
-        layout = Layout.of(split.known)
-        readings, placement = layout.arrange(split.known, labels=True)
+        known, by_sensor = split.known, split.training_sensors
+        complete = split.complete if self.scores_new_sensors else None
+        if complete is not None:
+            known, by_sensor = known.select(complete.sensors), None
+        layout = Layout.of(known)
+        readings, placement = layout.arrange(known, labels=True)
         validation_start = int(np.append(placement.rows, len(readings))[split.validation_start])
         calibrating = torch.ones(len(layout.sensors), dtype=torch.bool, device="cpu")
-        if split.training_sensors is not None:
-            calibrating = torch.from_numpy(split.training_sensors[placement.columns >= 0])
+        if by_sensor is not None:
+            calibrating = torch.from_numpy(by_sensor[placement.columns >= 0])
         self._rule.check(readings.labels, self._calibration_mask(readings, validation_start, calibrating))
 
         self._forget()
@@ -190,12 +208,18 @@ class Detector(LightningModule):
         self.check(readings)
         self._require_memory(max(len(readings), len(split.data.times)), len(layout.sensors), device)
         self.readings, self.validation_start, self._calibrating = readings, validation_start, calibrating
+        self.complete = None if complete is None else layout.arrange(complete, labels=True)[0]
         self.build()
         self._split = split
 
     def calibrate(self) -> None:
         """Set the spread, the threshold and the history from the data learnt from."""
         readings = self.readings.to(self.device)
+        preset = self.preset_threshold()
+        self.cutoff = preset if preset is not None and self._rule.kind == "auto" else self._measure(readings)
+        self.layout = self.layout.remembering(readings, self.history_steps())
+
+    def _measure(self, readings: Readings) -> float:
         estimate = self._evaluate(readings)
         if estimate.scores is None:
             self.keep(spread=fit_spread(readings.values, estimate.expected))
@@ -206,8 +230,7 @@ class Detector(LightningModule):
         if cutoff is None:
             cutoff = self.auto_threshold(scores[mask])
             cutoff = max(cutoff, LEAST_THRESHOLD) if estimate.scores is None else cutoff
-        self.cutoff = cutoff
-        self.layout = self.layout.remembering(readings, self.history_steps())
+        return cutoff
 
     def _calibration_mask(self, readings: Readings, validation_start: int, sensors: Tensor) -> Tensor:
         mask = readings.observed & sensors.to(readings.values.device)
@@ -227,16 +250,6 @@ class Detector(LightningModule):
         if estimate.scores is None:
             return standardise(readings.values, estimate.expected, self.spread)
         return estimate.scores.masked_fill(~readings.observed, torch.nan)
-
-    def _with_network(self, data: TrafficData, placement: Placement) -> TrafficData:
-        """`data`, with the graph and coordinates from training if it brings none."""
-        graph, coordinates = self.layout.graph, self.layout.coordinates
-        if data.graph is None and graph is not None:
-            data = replace(data, graph=graph.select(placement.columns))
-        if data.coordinates is None and coordinates is not None:
-            known = placement.columns[:, None] >= 0
-            data = replace(data, coordinates=np.where(known, coordinates[placement.columns], np.nan))
-        return data
 
     def _require_memory(self, steps: int, sensors: int, device: torch.device) -> None:
         needed, advice = self.memory_needed(steps, sensors)
@@ -261,7 +274,8 @@ class Detector(LightningModule):
 
     def teardown(self, stage: str) -> None:
         self._split = None
-        vars(self).pop("readings", None)
+        for name in ("readings", "complete"):
+            vars(self).pop(name, None)
 
     def on_save_checkpoint(self, content: dict[str, Any]) -> None:
         content["hyper_parameters"] = checkpoint.plain(self.hparams)

@@ -51,6 +51,7 @@ class Layout:
         graph: The road graph, if the data had one or had coordinates.
         coordinates: (N, 2), if the data had them.
         history: The last readings before the end of training, as context for what follows them.
+        country: Whose public holidays apply.
     """
 
     sensors: tuple[str, ...]
@@ -59,6 +60,7 @@ class Layout:
     graph: Graph | None = None
     coordinates: np.ndarray | None = None
     history: Readings | None = None
+    country: str | None = None
 
     @classmethod
     def of(cls, data: TrafficData) -> Layout:
@@ -74,6 +76,7 @@ class Layout:
             slots=np.unique(wall_clock(data.times) % _cycle(step) // step),
             graph=None if graph is None else graph.select(columns),
             coordinates=None if data.coordinates is None else data.coordinates[columns],
+            country=data.country,
         )
 
     @property
@@ -137,6 +140,23 @@ class Layout:
         where, rows = np.concatenate(places), np.arange(len(clock))
         return np.insert(clock, where, np.concatenate(stamps)), rows + np.searchsorted(where, rows, side="right")
 
+    def furnish(self, data: TrafficData) -> TrafficData:
+        """`data`, with the graph, coordinates and country from training where it brings none."""
+        columns = pd.Index(self.sensors).get_indexer(pd.Index(data.sensors))
+        if data.graph is None and self.graph is not None and (data.coordinates is None or columns.min() >= 0):
+            data = replace(data, graph=self.graph.select(columns))
+        if data.coordinates is None and self.coordinates is not None:
+            data = replace(data, coordinates=np.where(columns[:, None] >= 0, self.coordinates[columns], np.nan))
+        return replace(data, country=data.country or self.country)
+
+    def for_sensors(self, sensors: tuple[str, ...]) -> Layout:
+        """This layout's steps with other sensors, each with its history if it has one."""
+        history = self.history
+        if history is not None:
+            columns = torch.from_numpy(pd.Index(self.sensors).get_indexer(pd.Index(sensors)))
+            history = replace(history, values=history.values[:, columns].masked_fill_(columns < 0, torch.nan))
+        return replace(self, sensors=sensors, graph=None, coordinates=None, history=history)
+
     def remembering(self, readings: Readings, steps: int) -> Layout:
         """This layout with the last `steps` of `readings` as its history."""
         if steps == 0:
@@ -154,6 +174,8 @@ class Layout:
             state["graph"] = [_tensor(self.graph.edge_index), _tensor(self.graph.edge_weight)]
         if self.coordinates is not None:
             state["coordinates"] = _tensor(self.coordinates)
+        if self.country is not None:
+            state["country"] = self.country
         if self.history is not None:
             state["history"] = [self.history.values, self.history.clock]
         return state
@@ -169,6 +191,7 @@ class Layout:
             graph and Graph(graph[0].cpu().numpy(), graph[1].cpu().numpy(), len(sensors)),
             None if coordinates is None else coordinates.cpu().numpy(),
             history and Readings(history[0].cpu(), history[1].cpu(), step),
+            state.get("country"),
         )
 
 

@@ -60,6 +60,11 @@ class Readings:
         labels = None if self.labels is None else self.labels[rows]
         return replace(self, values=self.values[rows], clock=self.clock[rows], labels=labels)
 
+    def select(self, columns: Tensor) -> Readings:
+        """A copy with only these sensors."""
+        labels = None if self.labels is None else self.labels[:, columns]
+        return replace(self, values=self.values[:, columns], labels=labels)
+
     def to(self, device: torch.device) -> Readings:
         labels = None if self.labels is None else self.labels.to(device)
         return Readings(self.values.to(device), self.clock.to(device), self.step, labels)

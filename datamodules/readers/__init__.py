@@ -29,6 +29,7 @@ def read(
     graph: str | os.PathLike[str] | None = None,
     coordinates: str | os.PathLike[str] | None = None,
     labels: str | os.PathLike[str] | None = None,
+    country: str | None = None,
 ) -> TrafficData:
     """Read a wide or long table, or a public dataset's file."""
     path = Path(path)
@@ -56,4 +57,4 @@ def read(
         data = replace(data, graph=read_graph(Path(graph), data.sensors))
     if coordinates is not None:
         data = replace(data, coordinates=read_coordinates(Path(coordinates), data.sensors))
-    return data
+    return replace(data, country=country)

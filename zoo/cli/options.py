@@ -18,6 +18,7 @@ _READING = {
     "graph": "an adjacency matrix, edge list or table of road distances",
     "coordinates": "a table of sensor, latitude and longitude",
     "labels": "a table like the data's, with 1 at each anomaly",
+    "country": "whose public holidays apply, as in US or DE-NW",
 }
 
 

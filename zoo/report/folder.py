@@ -13,6 +13,7 @@ from typing import Any
 from datamodules.errors import InputError, reason, require
 from zoo.atomic import replacing
 from zoo.detection import Detection
+from zoo.evaluation import patterns
 from zoo.report.tables import write_csv, write_scores
 
 Writers = dict[str, Callable[[Path], object]]
@@ -43,6 +44,8 @@ class RunFolder:
         writers: Writers = {
             "scores.parquet": partial(write_scores, found),
             "events.csv": partial(write_csv, found.events),
+            "patterns_by_time.csv": partial(write_csv, patterns.by_time(found)),
+            "patterns_by_sensor.csv": partial(write_csv, patterns.by_sensor_and_year(found)),
             "metrics.json": lambda path: path.write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n"),
             **(more or {}),
         }

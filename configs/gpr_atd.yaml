@@ -1,0 +1,5 @@
+# Gaussian processes, pooled across sensors, on sparse hourly flows. Add --data.path hourly.parquet
+model:
+  class_path: zoo.models.gpr.GPR
+data:
+  class_path: datamodules.ATD

@@ -1,0 +1,40 @@
+"""When and where anomalies are likely (He et al., sections 5.2 and 5.3)."""
+
+import numpy as np
+import pandas as pd
+
+from datamodules.days_off import holiday_mask
+from zoo.detection import Detection
+
+
+def by_time(found: Detection) -> pd.DataFrame:
+    """By weekday (Monday is 0) and hour, and by holiday or not if the data has a country."""
+    times, country = found.data.times, found.data.country
+    keys = {"weekday": times.weekday, "hour": times.hour}
+    keys = keys if country is None else {"holiday": holiday_mask(times, country), **keys}
+    counts = pd.DataFrame({**keys, **{name: marks.sum(axis=1) for name, marks in _marks(found).items()}})
+    return _with_shares(counts.groupby(list(keys), as_index=False).sum())
+
+
+def by_sensor_and_year(found: Detection) -> pd.DataFrame:
+    years, marks = found.data.times.year, _marks(found)
+    tables = [
+        pd.DataFrame(
+            {"sensor": found.data.sensors, "year": year} | {k: m[years == year].sum(axis=0) for k, m in marks.items()}
+        )
+        for year in years.unique()
+    ]
+    return _with_shares(pd.concat(tables, ignore_index=True))
+
+
+def _marks(found: Detection) -> dict[str, np.ndarray]:
+    scored, labels = found.scores.notna().to_numpy(), found.data.labels
+    return {"readings": scored, "flagged": found.flags.to_numpy()} | (
+        {} if labels is None else {"labelled": labels & scored}
+    )
+
+
+def _with_shares(counts: pd.DataFrame) -> pd.DataFrame:
+    counts = counts[counts["readings"] > 0]
+    shares = {f"{name}_share": counts[name] / counts["readings"] for name in ("flagged", "labelled") if name in counts}
+    return counts.assign(**shares)

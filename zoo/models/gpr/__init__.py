@@ -1,0 +1,178 @@
+"""He et al., "Detection of Anomalies in Traffic Flows with Large Amounts of Missing Data"."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Literal
+
+import pandas as pd
+import torch
+from torch import Tensor
+
+from datamodules.clock import WEEK
+from datamodules.data import TrafficData
+from datamodules.errors import require, warn
+from zoo.detector import Estimate
+from zoo.models.gpr import lessons, pooled, slicewise
+from zoo.models.gpr.description import Description
+from zoo.models.gpr.reference import Reference
+from zoo.numerics.classifiers import fit_logistic, logistic_odds, perceptron_odds
+from zoo.readings import Readings
+from zoo.solver import Solver
+
+_LEAST_TO_POOL = 6  # sensors
+_LEAST_ANOMALIES = 50
+_SENSORS_TO_SEARCH = 20
+
+
+class GPR(Solver):
+    """Gaussian processes reconstruct each sensor from a thin sample, and a classifier judges its readings."""
+
+    shares_work = True
+    scores_new_sensors = True
+
+    rates: Tensor  # (R,) the sampling rates trained for; a sensor takes the nearest
+    reaches: Tensor  # (R,) the paper's k
+    kernel_number: Tensor
+    cutoffs: Tensor  # (R,) in log odds; absent without labels
+    coefficients: Tensor  # (R, 7), without pooling
+    networks: Tensor  # (folds, weights), with pooling
+
+    def __init__(
+        self,
+        pool: bool = True,
+        kernel: Literal["rational_quadratic", "rbf", "matern", "exp_sine", "best"] = "rational_quadratic",
+        reach: Sequence[int] = (1, 3, 5),
+        seed: int = 0,
+        **kwargs: Any,
+    ) -> None:
+        """
+        Args:
+            pool: Reconstruct each sensor with the help of the others. False is the paper's method.
+            kernel: Of the paper's method. `best` takes the winner of its cross-validated comparison.
+            reach: The values to try, at each sampling rate, for the paper's k: the steps either side of a
+                slice whose readings it borrows.
+            seed: For the samples that are drawn from the training sensors.
+        """
+        super().__init__(**kwargs)
+        require(kernel in (*slicewise.KERNELS, "best"), f"`kernel` must be one of {', '.join(slicewise.KERNELS)}.")
+        require(reach and min(reach) >= 0, "`reach` must list at least one number of steps.")
+        self.pool, self.kernel, self.reach, self.seed = pool, kernel, reach, seed
+
+    def check(self, readings: Readings) -> None:
+        require(readings.days >= 14, f"gpr needs two weeks to learn from, and has {readings.days} days.")
+        require(WEEK % readings.step == 0, "gpr needs a time step that divides a week.")
+
+    def history_steps(self) -> int:
+        return 26 * WEEK // self.layout.step
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        return 8 * 8 * steps * sensors + 5e8, "use fewer sensors or a shorter span"
+
+    def solve(self, readings: Readings) -> None:
+        complete = readings if self.complete is None else self.complete.to(self.device)
+        generator = torch.Generator().manual_seed(self.seed)
+        rates = self._rates_of(readings)
+        self.keep(rates=readings.values.new_tensor(rates))
+        anomalies = 0 if complete.labels is None else int((complete.labels & complete.observed).sum())
+        taught = anomalies >= _LEAST_ANOMALIES
+        if complete.labels is not None and not taught:
+            warn(f"gpr has only {anomalies} labelled anomalies to learn from, so it uses its label-free rule.")
+        with self.progress("Training gpr") as on_step:
+            if self.pool and complete.values.shape[1] >= _LEAST_TO_POOL:
+                self.keep(**{f"reference_{name}": part for name, part in Reference.of(complete)._asdict().items()})
+                if taught:
+                    networks, cutoffs = lessons.train_pooled(complete, rates, generator, on_step)
+                    self.keep(networks=networks, cutoffs=cutoffs)
+            else:
+                self._train_slicewise(complete, rates, generator, taught, on_step)
+
+    def _rates_of(self, readings: Readings) -> list[float]:
+        """The training sensors' sampling rates, rounded to the usual ones."""
+        usual = readings.values.new_tensor([0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0])
+        return usual[_nearest(lessons.sampling_rates(readings), usual).unique()].tolist()
+
+    def _train_slicewise(
+        self,
+        complete: Readings,
+        rates: list[float],
+        generator: torch.Generator,
+        taught: bool,
+        on_step: Callable[..., None],
+    ) -> None:
+        """Algorithm 1, lines 14 to 19."""
+        kernel: str = self.kernel
+        if kernel == "best":
+            sample, _ = lessons.downsample(complete, rates[0], generator, _SENSORS_TO_SEARCH)
+            errors = slicewise.compare_kernels(sample, self.reach[0], generator)
+            kernel = min(errors, key=errors.__getitem__)
+        self.keep(kernel_number=self.rates.new_tensor(slicewise.KERNELS.index(kernel), dtype=torch.long))
+        reaches, coefficients, cutoffs = [self.reach[len(self.reach) // 2]] * len(rates), [], []
+        for position, rate in enumerate(rates if taught else []):
+            if len(self.reach) > 1:
+                few, _ = lessons.downsample(complete, rate, generator, _SENSORS_TO_SEARCH)
+                trials = {k: slicewise.describe(few, kernel, k).features[:, 1:] for k in self.reach}
+                reaches[position] = max(trials, key=lambda k: lessons.cross_validate(trials[k], few)[0])
+            sample, _ = lessons.downsample(complete, rate, generator)
+            features = slicewise.describe(sample, kernel, reaches[position]).features[:, 1:]
+            f1, cutoff = lessons.cross_validate(features, sample)
+            coefficients.append(fit_logistic(features, lessons.point_labels(sample)))
+            cutoffs.append(cutoff)
+            on_step(rate=rate, reach=reaches[position], cross_validated_f1=f1)
+        self.keep(reaches=self.rates.new_tensor(reaches, dtype=torch.long))
+        if taught:
+            self.keep(coefficients=torch.stack(coefficients), cutoffs=self.rates.new_tensor(cutoffs))
+
+    def preset_threshold(self) -> float:
+        return 0.5 if hasattr(self, "cutoffs") else 3.0
+
+    def estimate(self, readings: Readings) -> Estimate:
+        expected, scores = torch.empty_like(readings.values), torch.full_like(readings.values, torch.nan)
+        rate_of = _nearest(lessons.sampling_rates(readings), self.rates)
+        for columns, (features, series) in self._describe(readings, "mean"):
+            assert series is not None
+            expected[:, columns] = series.T.to(expected.dtype)
+            sensor, row = readings.observed[:, columns].T.nonzero().T
+            scores[row, columns[sensor]] = self._classify(features, rate_of[columns[sensor]]).double()
+        # A sensor that never varies has no anomaly, however unlike the others it is.
+        level = readings.values.nanmedian(dim=0).values
+        flat = ((readings.values == level) | ~readings.observed).all(dim=0)
+        expected[:, flat], scores[:, flat] = level[flat], 0
+        return Estimate(expected, scores)
+
+    def reconstruct(self, data: TrafficData) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Every reading as the Gaussian processes have it, observed or not: its mean and its standard deviation."""
+        readings, placement = self.arrange(data)
+        frames = []
+        for series in ("mean", "deviation"):
+            table = torch.empty_like(readings.values)
+            for columns, described in self._describe(readings, series):
+                assert described.series is not None
+                table[:, columns] = described.series.T.to(table.dtype)
+            frames.append(data.frame_of(placement.back(table.masked_fill_(~readings.observed.any(dim=0), torch.nan))))
+        return frames[0], frames[1]
+
+    def _describe(self, readings: Readings, series: slicewise.Series) -> Iterator[tuple[Tensor, Description]]:
+        """Groups of columns that are treated alike, and their descriptions."""
+        rate_of = _nearest(lessons.sampling_rates(readings), self.rates)
+        if hasattr(self, "reference_profile"):
+            reference = Reference(*(getattr(self, f"reference_{name}") for name in Reference._fields))
+            yield torch.arange(len(rate_of), device=self.device), pooled.describe(readings, reference, series)
+            return
+        kernel = slicewise.KERNELS[int(self.kernel_number)]
+        for position in rate_of.unique():
+            columns = (rate_of == position).nonzero()[:, 0]
+            yield columns, slicewise.describe(readings.select(columns), kernel, int(self.reaches[position]), series)
+
+    def _classify(self, features: Tensor, rate: Tensor) -> Tensor:
+        """The probability of an anomaly, shifted so that every rate's cutoff is at one half (equation 4.8)."""
+        if not hasattr(self, "cutoffs") or not len(rate):
+            return features[:, 0]
+        if hasattr(self, "networks"):
+            chunks = features[:, 1:].split(2**16)
+            odds = torch.cat([torch.stack([perceptron_odds(net, x) for net in self.networks]).mean(0) for x in chunks])
+        else:
+            odds = logistic_odds(self.coefficients[rate[0]], features[:, 1:])
+        return (odds.double() - self.cutoffs[rate]).sigmoid()
+
+
+def _nearest(rates: Tensor, choices: Tensor) -> Tensor:
+    return (rates[:, None] / choices).log().abs().argmin(dim=1)

@@ -1,0 +1,63 @@
+"""Small classifiers whose whole state is one tensor."""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+_HIDDEN = 32
+_STEPS, _BATCH = 700, 1024
+
+
+def fit_logistic(features: Tensor, labels: Tensor, ridge: float = 1.0) -> Tensor:
+    """(F + 1,) coefficients and then the intercept, by damped Newton steps. The penalty is scikit-learn's."""
+    design, target = F.pad(features.double(), (0, 1), value=1), labels.double()
+    penalty = F.pad(design.new_full((features.shape[1],), ridge), (0, 1), value=1e-6)
+
+    def loss(weights: Tensor) -> Tensor:
+        fit = F.binary_cross_entropy_with_logits(design @ weights, target, reduction="sum")
+        return fit + (penalty * weights.square()).sum() / 2
+
+    weights = torch.zeros_like(penalty)
+    for _ in range(100):
+        chance = (design @ weights).sigmoid()
+        hessian = (design.T * (chance * (1 - chance))) @ design + penalty.diag()
+        step = torch.linalg.solve(hessian, design.T @ (chance - target) + penalty * weights)
+        before = loss(weights)
+        while loss(weights - step) > before and step.abs().max() > 1e-8:
+            step /= 2
+        weights = weights - step
+        if step.abs().max() < 1e-6:
+            break
+    return weights
+
+
+def logistic_odds(weights: Tensor, features: Tensor) -> Tensor:
+    """(P,) log odds."""
+    return features.to(weights.dtype) @ weights[:-1] + weights[-1]
+
+
+def fit_perceptron(features: Tensor, labels: Tensor, importance: Tensor, generator: torch.Generator) -> Tensor:
+    """The flat weights of a network with two hidden layers, for features of about unit size."""
+    sizes = _sizes(features.shape[1])
+    weights = (0.15 * torch.randn(sum(sizes), generator=generator, device="cpu")).to(features.device).requires_grad_()
+    optimizer = torch.optim.AdamW([weights], weight_decay=0.05)
+    batches = torch.randint(len(labels), (_STEPS, _BATCH), generator=generator, device="cpu").to(features.device)
+    with torch.enable_grad(), torch.device("cpu"):  # where Adam keeps its step count
+        for step, batch in enumerate(batches):
+            optimizer.param_groups[0]["lr"] = 0.02 * (1 - step / _STEPS)
+            optimizer.zero_grad()
+            odds = perceptron_odds(weights, features[batch])
+            F.binary_cross_entropy_with_logits(odds, labels[batch].float(), importance[batch]).backward()
+            optimizer.step()
+    return weights.detach()
+
+
+def perceptron_odds(weights: Tensor, features: Tensor) -> Tensor:
+    """(P,) log odds."""
+    first, first_bias, second, second_bias, last, bias = weights.split(_sizes(features.shape[1]))
+    hidden = F.silu(F.linear(features, first.view(_HIDDEN, -1), first_bias))
+    return F.silu(F.linear(hidden, second.view(_HIDDEN, -1), second_bias)) @ last + bias
+
+
+def _sizes(features: int) -> list[int]:
+    return [_HIDDEN * features, _HIDDEN, _HIDDEN**2, _HIDDEN, _HIDDEN, 1]
