@@ -7,7 +7,7 @@ from torch import Tensor
 
 
 class Moments(NamedTuple):
-    count: Tensor
+    number: Tensor
     mean: Tensor
     deviation: Tensor
 
