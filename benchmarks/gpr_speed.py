@@ -12,6 +12,7 @@ from benchmarks.gpr_paper import muenster
 from benchmarks.harness import fit_quietly, in_new_process, print_table, timed
 from benchmarks.reference.gaussian_process import posterior_by_loop
 from datamodules import ATD, TrafficData
+from datamodules.clock import WEEK
 from datamodules.simulate.traffic import simulate_traffic
 from zoo.evaluation.metrics import evaluate
 from zoo.layout import Layout
@@ -24,7 +25,7 @@ SENSORS = 20
 def against_scikit_learn() -> Iterator[dict[str, object]]:
     sample = muenster([0.05], 0, keep=SENSORS).split.data
     readings = Layout.of(sample).arrange(sample, labels=True)[0]
-    prior = candidates("rational_quadratic", torch.arange(106))
+    prior = candidates("rational_quadratic", torch.unique(readings.clock // WEEK))
     ours, our_time = timed(lambda: slicewise.describe_with(partial(posterior, prior=prior), readings, 2), 2)
     with threadpool_limits(1):  # on matrices this small, more threads only slow it down
         theirs, their_time = timed(lambda: slicewise.describe_with(posterior_by_loop, readings, 2))

@@ -11,7 +11,7 @@ from benchmarks.harness import fit_quietly, in_parallel, mean_and_spread, print_
 from benchmarks.reference.s_dkfn import PAPER
 from datamodules import PEMS, Injection, MetrLA, TrafficDataModule
 from zoo.alarms.thresholds import best_f1_threshold
-from zoo.evaluation.metrics import reading_metrics
+from zoo.evaluation.readings import reading_metrics
 
 DURATIONS = (10, 20, 40, 50)
 ABLATIONS: dict[str, dict[str, Any]] = {

@@ -1,5 +1,5 @@
 # A simulated road network with planted incidents: needs no files.
 model:
-  class_path: zoo.models.ht_rpca.HTRPCA
+  class_path: zoo.models.context.Context
 data:
   class_path: datamodules.Simulated

@@ -8,17 +8,23 @@ from typing import Any
 
 _HOMES = {
     "ATD": "atd",
+    "AnoLT": "labelled",
+    "Dodgers": "labelled",
     "Graph": "graphs",
     "Injection": "simulate.injection",
     "InputError": "errors",
     "MetrLA": "metr_la",
     "Metro": "metro",
+    "NYC": "labelled",
     "PEMS": "pems",
     "Seattle": "seattle",
     "Simulated": "simulated",
+    "SimulatedRoutes": "simulated",
+    "SwitchingVAR": "switching",
     "Table": "table",
     "TrafficData": "data",
     "TrafficDataModule": "base",
+    "Trajectories": "trajectories",
     "read": "readers",
 }
 

@@ -1,5 +1,7 @@
 """Time stamps as wall-clock seconds, and the step between them."""
 
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,10 @@ _MONDAY = 4 * DAY  # 1970-01-05
 def wall_clock(times: pd.DatetimeIndex) -> np.ndarray:
     """Seconds on the local clock since a Monday midnight, so that `% DAY` and `% WEEK` make sense."""
     return times.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64) - _MONDAY
+
+
+def from_wall_clock(clock: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex((clock + _MONDAY).astype("datetime64[s]"), name="time")
 
 
 def elapsed_steps(times: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
@@ -59,6 +65,14 @@ def parse_stamp(text: str, option: str) -> pd.Timestamp:
     if stamp is pd.NaT:
         raise InputError(f"`{option}` must be a date such as 2024-05-01 or 2024-05-01T06:00, not {text!r}.")
     return stamp
+
+
+def parse_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"`timezone` must be a name such as Europe/Paris or UTC, not {name!r}.") from None
+    return name
 
 
 def parse_length(text: str, option: str) -> pd.Timedelta:

@@ -13,6 +13,8 @@ from datamodules.clock import infer_step
 from datamodules.days_off import holiday_mask
 from datamodules.errors import InputError, reason, require, some
 from datamodules.graphs import Graph
+from datamodules.notes import Notes
+from datamodules.paths import Paths
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +30,8 @@ class TrafficData:
         coordinates: (N, 2) latitude and longitude, NaN where unknown.
         labels: (T, N) boolean, true where a reading is anomalous.
         country: Whose public holidays apply, as in `US` or `DE-NW`.
+        paths: The routes over the sensors, where these are links.
+        notes: What the reader understood of the files.
     """
 
     values: np.ndarray
@@ -38,6 +42,8 @@ class TrafficData:
     coordinates: np.ndarray | None = None
     labels: np.ndarray | None = None
     country: str | None = None
+    paths: Paths | None = None
+    notes: Notes | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.times), len(self.sensors))
@@ -79,14 +85,19 @@ class TrafficData:
             raise InputError(f"The table must hold only numbers ({reason(error)}).") from None
         values[np.isinf(values)] = np.nan
         sensors = tuple(map(str, frame.columns))
-        marked = None
-        if labels is not None:
-            matched = labels.rename(columns=str).reindex(index=frame.index, columns=list(sensors))
-            require(matched.notna().any(axis=None), "The labels share no stamp and sensor with the table.")
-            marked = matched.to_numpy(dtype=np.float64, na_value=0) != 0
         times = frame.index.rename("time")
         positions = None if coordinates is None else np.asarray(coordinates, dtype=np.float64)
-        return cls(values, times, sensors, infer_step(times), graph, positions, marked)
+        data = cls(values, times, sensors, infer_step(times), graph, positions)
+        return data if labels is None else data.with_labels(labels)
+
+    def with_labels(self, labels: pd.DataFrame) -> TrafficData:
+        """Labelled where `labels`, matched by stamp and sensor, is neither zero nor missing."""
+        labels = labels.rename(columns=str)
+        if len(self.sensors) == 1 == labels.shape[1]:
+            labels = labels.set_axis(list(self.sensors), axis=1)
+        matched = labels.reindex(index=self.times, columns=list(self.sensors))
+        require(matched.notna().any(axis=None), "The labels share no stamp and sensor with the data.")
+        return replace(self, labels=matched.to_numpy(dtype=np.float64, na_value=0) != 0)
 
     def to_frame(self) -> pd.DataFrame:
         """Time x sensor, NaN where missing."""

@@ -28,6 +28,11 @@ def some(names: Iterable[object], most: int = 5) -> str:
     return ", ".join(repr(str(name)[:60]) for name in names[:most]) + rest
 
 
+def printable(text: object) -> str:
+    """`text` with control characters spelt out, so that a name cannot steer a terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+
+
 def reason(error: BaseException) -> str:
     """A library's own account of a failure, short enough to quote."""
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__

@@ -52,6 +52,17 @@ class Graph:
         return cls.from_adjacency(sparse.coo_array((weights, tuple(edges)), shape=(size, size)))
 
     @classmethod
+    def from_links(cls, sources: np.ndarray, targets: np.ndarray) -> Graph:
+        """Where the sensors are directed links between places: join each to those that go on from its end."""
+        places, ends = np.unique(np.concatenate([sources, targets]), return_inverse=True)
+        links = np.arange(len(sources))
+        leaves, reaches = (
+            sparse.csr_array((np.ones(len(links)), (links, end)), (len(links), len(places)))
+            for end in ends.reshape(2, -1)
+        )
+        return cls.from_adjacency(reaches @ leaves.T)
+
+    @classmethod
     def from_distances(cls, edges: np.ndarray, distances: np.ndarray, size: int) -> Graph:
         """DCRNN's kernel on road distances: `exp(-(d / std)²)`, and no edge below 0.1."""
         known = np.isfinite(distances)

@@ -2,6 +2,7 @@ from typing import Any, Literal
 
 from datamodules.base import TrafficDataModule
 from datamodules.data import TrafficData
+from datamodules.simulate.routes import simulate_routes
 from datamodules.simulate.traffic import simulate_traffic
 
 
@@ -32,3 +33,19 @@ class Simulated(TrafficDataModule):
 
     def load(self) -> TrafficData:
         return simulate_traffic(*self._arguments, seed=self.seed)
+
+
+class SimulatedRoutes(TrafficDataModule):
+    """A grid of streets with routed demand, its paths, and the three types of anomaly of Xu et al."""
+
+    def __init__(self, side: int = 7, days: int = 28, **kwargs: Any) -> None:
+        """
+        Args:
+            side: Junctions along each side of the grid, which has `4 side (side - 1)` links.
+            days: How many days, in steps of 15 minutes.
+        """
+        super().__init__(**kwargs)
+        self.side, self.days = side, days
+
+    def load(self) -> TrafficData:
+        return simulate_routes(self.side, self.days, self.seed)[0]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from datamodules.data import TrafficData
 from datamodules.errors import require
@@ -21,6 +22,8 @@ class Split:
         training_sensors: (N,) boolean, in a split by sensor. Only these may set a threshold.
         complete: In a split by sensor, the training sensors before they were downsampled.
         rates: (N,) the share of each sensor's readings that downsampling kept.
+        oracle: Whether the dataset's published protocol gives each sensor its best threshold on the test part.
+        listed_events: The `start`, `end` and `sensors` of some known events, where there are no full labels.
     """
 
     data: TrafficData
@@ -30,6 +33,8 @@ class Split:
     training_sensors: np.ndarray | None = None
     complete: TrafficData | None = None
     rates: np.ndarray | None = None
+    oracle: bool = False
+    listed_events: pd.DataFrame | None = None
 
     @classmethod
     def by_time(cls, data: TrafficData, val: float, test: float) -> Split:

@@ -1,21 +1,31 @@
-from typing import Any
+from dataclasses import fields
+from typing import Any, Literal
 
 from datamodules.base import TrafficDataModule
 from datamodules.data import TrafficData
 from datamodules.errors import InputError
 from datamodules.readers import read
+from datamodules.readers.options import Options
 
 
 class Table(TrafficDataModule):
-    """The user's own file."""
+    """The user's own files, with the options of `datamodules.read`; `traffic-zoo inspect --help` describes them."""
 
     def __init__(
         self,
-        path: str | None = None,
-        time: str | None = None,
-        sensor: str | None = None,
-        value: str | None = None,
-        missing: float | None = None,
+        path: str | list[str] | None = None,
+        time: str | list[str] | None = None,
+        sensor: str | list[str] | None = None,
+        value: str | list[str] | None = None,
+        layout: Literal["wide", "long", "slots"] | None = None,
+        date_format: str | None = None,
+        timezone: str | None = None,
+        missing: float | str | None = None,
+        decimal: Literal[".", ","] | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        resample: str | None = None,
+        aggregate: Literal["mean", "sum"] | None = None,
         start: str | None = None,
         step: str | None = None,
         graph: str | None = None,
@@ -23,19 +33,10 @@ class Table(TrafficDataModule):
         labels: str | None = None,
         **kwargs: Any,
     ) -> None:
+        given = dict(locals())
         super().__init__(**kwargs)
         self.path = path
-        self.options: dict[str, Any] = {
-            "time": time,
-            "sensor": sensor,
-            "value": value,
-            "missing": missing,
-            "start": start,
-            "step": step,
-            "graph": graph,
-            "coordinates": coordinates,
-            "labels": labels,
-        }
+        self.options = {field.name: given[field.name] for field in fields(Options) if field.name != "country"}
 
     def load(self) -> TrafficData:
         if self.path is None:

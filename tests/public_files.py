@@ -82,3 +82,40 @@ def challenge(path, data, rates, seed=0):
 def table(folder, days=21):
     traffic(5, days).to_frame().to_csv(folder / "counts.csv")
     return folder / "counts.csv"
+
+
+def fixes(folder, days=4):
+    """Three taxis that circle, each at its own pace."""
+    minutes = np.tile(np.arange(days * 1440), 3)
+    vehicle = np.repeat(np.arange(3), days * 1440)
+    angle = minutes / (5 + vehicle) + np.random.default_rng(0).normal(0, 0.05, len(minutes))
+    table = {
+        "latitude": 40 + 0.01 * np.sin(angle),
+        "longitude": 116 + 0.01 * np.cos(angle),
+        "occupied": minutes % 30 < 20,
+    }
+    times = pd.Timestamp("2024-01-08") + pd.to_timedelta(minutes, "min")
+    pd.DataFrame({"vehicle": vehicle, "time": times, **table}).to_parquet(folder / "fixes.parquet")
+    return folder / "fixes.parquet"
+
+
+def anolt(folder, days=28):
+    data = traffic(4, days)
+    rows = data.to_frame().stack().rename("volume").reset_index()
+    rows.assign(label_set_1=data.labels.ravel().astype(int), label_set_2=0).to_parquet(folder / "2019.parquet")
+    return folder
+
+
+def nyc(folder, days=28):
+    traffic(4, days).to_frame().set_axis(["4", "12", "13", "17"], axis=1).to_parquet(
+        folder / "taxi_arrivals_hourly.parquet"
+    )
+    (folder / "events.csv").write_text("event,start,end,place,zones\n0,2024-01-10 18:00,2024-01-10 20:00,Arena,4 12\n")
+    return folder
+
+
+def dodgers(folder, days=14):
+    frame = traffic(1, days, "5min").to_frame().fillna(-1).astype(int)
+    frame.to_csv(folder / "Dodgers.data", header=False, date_format="%m/%d/%Y %H:%M")
+    (folder / "Dodgers.events").write_text("01/12/24,13:10:00,16:23:00,55892,Visitors,W 9-8\n")
+    return folder

@@ -13,6 +13,7 @@ _HOMES = {
     "Detector": "detector",
     "Estimate": "detector",
     "Forecaster": "forecaster",
+    "Panel": "panels",
     "Readings": "readings",
     "Solver": "solver",
     "create": "registry",

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
 import torch
 from torch import Tensor
 
 from datamodules.errors import require, warn
+from zoo.detection import Detection
 from zoo.detector import Estimate
 from zoo.numerics.robust_pca import Parts
+from zoo.panels import Panel
 from zoo.readings import Readings
 from zoo.solver import Solver
 
@@ -51,6 +54,23 @@ class Decomposer(Solver):
         if self._solved is None or not _same(self._solved[0], readings.values):
             self._solved = readings.values.clone(), self._low_rank(readings)
         return Estimate(self._solved[1].clone())
+
+    def panels(self, found: Detection) -> list[Panel]:
+        if found.events.empty:
+            return []
+        event = found.events.iloc[0]
+        peak, days = found.data.times.get_loc(event["peak_time"]), 2 * self.layout.cycle_steps
+        rows, sensor = slice(max(0, peak - days), peak + days), event["peak_sensor"]
+        observed, low_rank = (
+            found.data.frame_of(found.data.values)[sensor].iloc[rows],
+            found.expected[sensor].iloc[rows],
+        )
+        parts = pd.DataFrame({"observed": observed, "low-rank part": low_rank, "sparse part": observed - low_rank})
+        return [
+            Panel(
+                "The decomposition", f"{sensor} around the top event, as usual traffic plus anomalies.", "lines", parts
+            )
+        ]
 
     def _low_rank(self, readings: Readings) -> Tensor:
         alive = readings.observed.any(dim=0)

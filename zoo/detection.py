@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from datamodules.data import TrafficData
-from zoo.alarms.events import find_events
+from datamodules.errors import require
+from zoo.alarms.events import AnomalyType, fault_events, find_events
+from zoo.alarms.faults import find_faults
+from zoo.alarms.paths import Method, paths_behind
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,13 +31,47 @@ class Detection:
     expected: pd.DataFrame
     network_score: pd.Series
     threshold: float
+    _types: tuple[np.ndarray, tuple[AnomalyType, ...]] | None = None
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        """One row per event, the most severe first."""
-        return find_events(
-            self.data, self.flags.to_numpy(), self.scores.to_numpy(), self.expected.to_numpy(), self.threshold
+        """One row per event, the most severe first. Then come the sensor faults, whose readings are in no event."""
+        flags, scores, expected = (frame.to_numpy() for frame in (self.flags, self.scores, self.expected))
+        faults = list(find_faults(self.data))
+        flags = flags.copy() if faults else flags
+        for fault in faults:
+            flags[fault.rows, fault.column] = False
+        if self._types is None:
+            parts = [find_events(self.data, flags, scores, expected, self.threshold)]
+        else:
+            numbers, types = self._types
+            recurring = np.array([each.recurring for each in types])[numbers]
+            parts = [
+                find_events(self.data, flags & part, scores, expected, self.threshold, numbers)
+                for part in (~recurring, recurring)
+            ]
+            for part in parts:
+                part["explanation"] = [types[number].explanation for number in part["type"]]
+                part["type"] = [types[number].name for number in part["type"]]
+        parts.append(fault_events(self.data, faults, scores, expected))
+        events = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True).reindex(
+            columns=parts[0].columns
         )
+        return events.assign(event=np.arange(1, len(events) + 1)).fillna({"type": "", "explanation": ""})
+
+    @property
+    def types(self) -> pd.DataFrame | None:
+        """Time x sensor: the type of anomaly that each reading is nearest to, if the model tells types apart."""
+        if self._types is None:
+            return None
+        numbers, types = self._types
+        return self.data.frame_of(np.array([each.name for each in types], dtype=object)[numbers])
+
+    def paths(self, method: Method = "best_matched") -> pd.DataFrame:
+        """The routes behind each event, for data that has paths. `integer` gives the fewest that cover its links."""
+        require(self.data.paths is not None, "The data has no paths; those of `Trajectories` has.")
+        require(method in ("best_matched", "integer"), f"`method` must be best_matched or integer, not {method!r}.")
+        return paths_behind(self.events[~self.events["fault"]], self.data, method)
 
     def __repr__(self) -> str:
         return f"Detection({int(self.flags.to_numpy().sum()):,} flagged readings in {self.data})"

@@ -22,10 +22,12 @@ from datamodules.errors import InputError, require, some, warn
 from datamodules.split import Split
 from zoo import checkpoint
 from zoo.alarms import thresholds
+from zoo.alarms.events import AnomalyType
 from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
 from zoo.detection import Detection
 from zoo.layout import Layout, Placement
 from zoo.memory import require_memory
+from zoo.panels import Panel
 from zoo.readings import Readings
 
 
@@ -38,25 +40,29 @@ class Estimate:
         scores: (T, N); higher is stranger. By default each reading's distance from `expected`, in units
             of the sensor's usual distance at that level of traffic.
         network_score: (T,). By default the mean of a step's scores.
+        types: (T, N) positions in the model's `anomaly_types`.
     """
 
     expected: Tensor
     scores: Tensor | None = None
     network_score: Tensor | None = None
+    types: Tensor | None = None
 
 
 class Detector(LightningModule):
     """Matches sensors, sets the threshold and keeps the checkpoint whole. Subclass `Solver` or `Forecaster`."""
 
-    causal: ClassVar[bool] = False
+    causal: bool = False
     """Whether, once the model is fitted, its score at a step uses nothing after that step."""
 
-    shares_work: ClassVar[bool] = False
+    shares_work: bool = False
     """Whether the model splits its work with `zoo.ranks.share`. If not, the first rank works alone."""
 
     scores_new_sensors: ClassVar[bool] = False
     """Whether it can score a sensor that it was not fitted on. In a split by sensor, such a model sees no test
     sensor while it is fitted, and `self.complete` holds the training sensors before they were downsampled."""
+
+    anomaly_types: ClassVar[tuple[AnomalyType, ...]] = ()
 
     layout: Layout
     complete: Readings | None
@@ -103,6 +109,10 @@ class Detector(LightningModule):
     def preset_threshold(self) -> float | None:
         """The `auto` threshold, if the model gives its own scores and knows it without looking at them."""
         return None
+
+    def panels(self, found: Detection) -> list[Panel]:
+        """What the model adds to the report on `found`."""
+        return []
 
     # What a model uses
 
@@ -152,13 +162,14 @@ class Detector(LightningModule):
             data=self.layout.furnish(data),
             scores=data.frame_of(scores),
             flags=data.frame_of(scores > self.cutoff),
-            expected=data.frame_of(placement.back(estimate.expected.double())),
+            expected=data.frame_of(placement.back(estimate.expected)),
             network_score=pd.Series(
                 torch.from_numpy(scores).nanmean(dim=1).numpy() if network is None else placement.back(network),
                 data.times,
                 name="network_score",
             ),
             threshold=self.cutoff,
+            _types=None if estimate.types is None else (placement.back(estimate.types, 0), self.anomaly_types),
         )
 
     def arrange(self, data: TrafficData) -> tuple[Readings, Placement]:

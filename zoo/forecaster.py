@@ -93,7 +93,8 @@ class Forecaster(Predictor):
             batches = (windows[batch] for batch in steps.split(4 * self.batch_size))
             return torch.cat([self(past, future)[:, -1, 0] for past, future, _ in batches])
 
-        return ranks.share(predict_steps, torch.arange(len(readings), device=self.device)) * self.deviation + self.mean
+        predicted = ranks.share(predict_steps, torch.arange(readings.wanted, len(readings), device=self.device))
+        return F.pad(predicted, (0, 0, readings.wanted, 0)) * self.deviation + self.mean
 
     def forward(self, past: Tensor, future: Tensor) -> Tensor:
         return self.network(past, future[:, :, 1:]).float()
@@ -123,8 +124,8 @@ class Forecaster(Predictor):
         self.train()
         self._windows = self.windows_of(self.readings.to(self.device))
         steps = self._windows.with_a_target().cpu()
-        self._training_steps = steps[steps < self.validation_start].tolist()
-        self._validation_steps = steps[steps >= self.validation_start + self.horizon - 1].tolist()
+        self._training_steps: Any = steps[steps < self.validation_start].tolist()
+        self._validation_steps: Any = steps[steps >= self.validation_start + self.horizon - 1].tolist()
         require(
             self._training_steps and self._validation_steps,
             f"{self.model_name()} needs readings in both the training and the validation span.",

@@ -10,8 +10,9 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from datamodules.clock import DAY, WEEK, describe_seconds, wall_clock
+from datamodules.clock import DAY, WEEK, describe_seconds, from_wall_clock, wall_clock
 from datamodules.data import TrafficData
+from datamodules.days_off import holiday_mask
 from datamodules.errors import require, some
 from datamodules.graphs import Graph
 from zoo.readings import Readings
@@ -52,6 +53,8 @@ class Layout:
         coordinates: (N, 2), if the data had them.
         history: The last readings before the end of training, as context for what follows them.
         country: Whose public holidays apply.
+        zone: The time zone of the training data, if it had one.
+        phase: The seconds by which its stamps lie past a whole step.
     """
 
     sensors: tuple[str, ...]
@@ -61,6 +64,8 @@ class Layout:
     coordinates: np.ndarray | None = None
     history: Readings | None = None
     country: str | None = None
+    zone: str | None = None
+    phase: int = 0
 
     @classmethod
     def of(cls, data: TrafficData) -> Layout:
@@ -77,12 +82,18 @@ class Layout:
             graph=None if graph is None else graph.select(columns),
             coordinates=None if data.coordinates is None else data.coordinates[columns],
             country=data.country,
+            zone=None if data.times.tz is None else str(data.times.tz),
+            phase=int(wall_clock(data.times[:1])[0] % step),
         )
 
     @property
     def cycle_steps(self) -> int:
         """Steps in use per day; per week, for data with a reading a day or fewer."""
         return len(self.slots)
+
+    @property
+    def cycle_seconds(self) -> int:
+        return _cycle(self.step)
 
     def arrange(self, data: TrafficData, causal: bool = True, labels: bool = False) -> tuple[Readings, Placement]:
         """`data` under this layout's sensors, after the history, with empty rows for skipped stamps.
@@ -102,7 +113,7 @@ class Layout:
             f"The model knows none of these sensors ({some(data.sensors, 3)}); "
             f"it was fitted on {some(self.sensors, 3)}.",
         )
-        clock = wall_clock(data.times)
+        clock = self.clock_of(data.times)
         past = self.history.clock.numpy() if self.history else clock[:0]
         before, after = past < clock[0], (past > clock[-1]) & (not causal)
         clock, rows = self._complete(np.concatenate([past[before], clock, past[after]]))
@@ -115,7 +126,15 @@ class Layout:
         marks = None
         if labels and data.labels is not None:
             marks = torch.from_numpy(self._place(data.labels, placement, len(clock), False))
-        return Readings(torch.from_numpy(values), torch.from_numpy(clock), self.step, marks), placement
+        country = data.country or self.country
+        holiday = None if country is None else torch.from_numpy(holiday_mask(from_wall_clock(clock), country))
+        return Readings(
+            torch.from_numpy(values), torch.from_numpy(clock), self.step, marks, holiday, int(rows[first])
+        ), placement
+
+    def clock_of(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """On the clock that the model learnt by, where both it and `times` have a zone."""
+        return wall_clock(times.tz_convert(self.zone) if self.zone and times.tz else times)
 
     def _place(self, array: np.ndarray, placement: Placement, steps: int, empty: float) -> np.ndarray:
         if steps == len(array) and np.array_equal(placement.columns, np.arange(len(self.sensors))):
@@ -174,8 +193,7 @@ class Layout:
             state["graph"] = [_tensor(self.graph.edge_index), _tensor(self.graph.edge_weight)]
         if self.coordinates is not None:
             state["coordinates"] = _tensor(self.coordinates)
-        if self.country is not None:
-            state["country"] = self.country
+        state |= {"country": self.country, "zone": self.zone, "phase": self.phase}
         if self.history is not None:
             state["history"] = [self.history.values, self.history.clock]
         return state
@@ -191,7 +209,9 @@ class Layout:
             graph and Graph(graph[0].cpu().numpy(), graph[1].cpu().numpy(), len(sensors)),
             None if coordinates is None else coordinates.cpu().numpy(),
             history and Readings(history[0].cpu(), history[1].cpu(), step),
-            state.get("country"),
+            state["country"],
+            state["zone"],
+            state["phase"],
         )
 
 

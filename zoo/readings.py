@@ -21,12 +21,16 @@ class Readings:
         clock: (T,) int64 seconds on the local clock since a Monday midnight.
         step: Seconds from one reading to the next.
         labels: (T, N) boolean. Only while fitting, and only if the data has them.
+        holiday: (T,) boolean, if the data has a country.
+        wanted: The first row whose result is needed. Those before it are history, and a model may skip them.
     """
 
     values: Tensor
     clock: Tensor
     step: int
     labels: Tensor | None = None
+    holiday: Tensor | None = None
+    wanted: int = 0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -42,6 +46,11 @@ class Readings:
     def slots_in(self, period: int) -> int:
         return -(-period // self.step)
 
+    @cached_property
+    def follows(self) -> Tensor:
+        """(T,) whether each step comes right after the row before it, and not after a break."""
+        return self.clock.diff(prepend=self.clock[:1] - 2 * self.step) <= self.step
+
     @property
     def weekend(self) -> Tensor:
         return self.clock % WEEK >= 5 * DAY
@@ -56,9 +65,29 @@ class Readings:
         medians = group_median(self.values, self.slot(DAY), self.slots_in(DAY))
         return medians.where(~medians.isnan(), nanquantile(self.values, 0.5))
 
+    def weekly_median(self, by_kind: int | None = 2, by_weekday: int | None = 5) -> Tensor:
+        """(slots in a week, N) each sensor's median by time of day, as finely as its readings allow.
+
+        Workdays and weekends are told apart where `by_kind` readings exist, and all weekdays where `by_weekday` do.
+        """
+        daily, weekly = self.slots_in(DAY), self.slots_in(WEEK)
+        week = torch.arange(weekly, device=self.clock.device) * self.step
+        slot, weekend = week % DAY // self.step, week >= 5 * DAY
+        table = self.daily_median()[slot]
+        if by_kind:
+            finer = group_median(self.values, self.slot(DAY) + daily * self.weekend, 2 * daily, by_kind)[
+                slot + daily * weekend
+            ]
+            table = table.where(finer.isnan(), finer)
+        if by_weekday:
+            finer = group_median(self.values, self.slot(WEEK), weekly, by_weekday)
+            table = table.where(finer.isnan(), finer)
+        return table
+
     def during(self, rows: slice | Tensor) -> Readings:
         labels = None if self.labels is None else self.labels[rows]
-        return replace(self, values=self.values[rows], clock=self.clock[rows], labels=labels)
+        holiday = None if self.holiday is None else self.holiday[rows]
+        return Readings(self.values[rows], self.clock[rows], self.step, labels, holiday)
 
     def select(self, columns: Tensor) -> Readings:
         """A copy with only these sensors."""
@@ -66,5 +95,9 @@ class Readings:
         return replace(self, values=self.values[:, columns], labels=labels)
 
     def to(self, device: torch.device) -> Readings:
-        labels = None if self.labels is None else self.labels.to(device)
-        return Readings(self.values.to(device), self.clock.to(device), self.step, labels)
+        moved = {
+            name: part.to(device)
+            for name in ("values", "clock", "labels", "holiday")
+            if (part := getattr(self, name)) is not None
+        }
+        return replace(self, **moved)

@@ -1,60 +1,112 @@
-"""From a file to `TrafficData`. Nothing here imports torch."""
+"""From files to `TrafficData`, in small steps: unpack, decode, find the table, find its layout, parse, put on a grid.
+
+Nothing here imports torch.
+"""
 
 import os
-from dataclasses import replace
-from pathlib import Path
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
+from pathlib import Path, PurePath
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from datamodules.data import TrafficData
 from datamodules.errors import require
+from datamodules.notes import Notes
 from datamodules.readers import published
 from datamodules.readers.challenge import is_challenge, read_challenge
-from datamodules.readers.files import reading
-from datamodules.readers.hdf5 import read_hdf5
+from datamodules.readers.clearinghouse import name_clearinghouse
+from datamodules.readers.columns import choose
+from datamodules.readers.entries import Entries, to_entries
+from datamodules.readers.finding import find_table
+from datamodules.readers.grid import to_grid
 from datamodules.readers.network import read_coordinates, read_graph
-from datamodules.readers.pickles import read_pickle
-from datamodules.readers.tables import read_table
+from datamodules.readers.numbers import blank_markers
+from datamodules.readers.options import Options
+from datamodules.readers.sources import ARRAYS, list_files, unpack
+from datamodules.readers.tables import Found, from_frame, join_tables
+
+PathLike = str | os.PathLike[str]
 
 
-def read(
-    path: str | os.PathLike[str],
-    *,
-    time: str | None = None,
-    sensor: str | None = None,
-    value: str | None = None,
-    missing: float | None = None,
-    start: str | None = None,
-    step: str | None = None,
-    graph: str | os.PathLike[str] | None = None,
-    coordinates: str | os.PathLike[str] | None = None,
-    labels: str | os.PathLike[str] | None = None,
-    country: str | None = None,
-) -> TrafficData:
-    """Read a wide or long table, or a public dataset's file."""
-    path = Path(path)
-    require(path.exists(), f"{path} does not exist.")
-    if is_challenge(path):
-        data = read_challenge(path).sampled()
+def read(path: PathLike | Sequence[PathLike], **options: Any) -> TrafficData:
+    """Read a table of traffic data as it was saved: one file, several, a folder or an archive.
+
+    The result's `notes` say what was understood. Where a file could be read in two ways, an `InputError` names
+    the option that settles it. `datamodules.readers.options.Options` lists them all.
+    """
+    known = [field.name for field in fields(Options)]
+    for name in options:
+        require(name in known, f"`read` has no option {name!r}; it takes {', '.join(known)}.")
+    chosen, notes = Options(**options), Notes()
+    files = list_files([Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path], notes)
+    if len(files) == 1 and is_challenge(files[0]):
+        data, notes.layout, notes.files = read_challenge(files[0]).sampled(), "ATD", [files[0].name]
     else:
-        suffix, marks = path.suffix.lower(), None
-        if suffix in (".mat", ".npz", ".npy"):
-            frame = published.read_array_file(path, start, step, value)
-        elif suffix in (".h5", ".hdf5"):
-            frame = read_hdf5(path)
-        elif suffix in (".pkl", ".pickle") or path.name == "speed_matrix_2015":
-            frame = read_pickle(path)
-            with reading(path, "a table with time stamps as its index"):
-                frame = frame.set_axis(pd.to_datetime(frame.index, format="ISO8601"))
-        elif (frame := published.read_stampless_csv(path, start, step)) is None:
-            frame, marks = read_table(path, time, sensor, value)
-        if missing is None and published.marks_missing_with_zero(path):
-            missing = 0
-        if labels is not None:
-            marks = read(labels).to_frame()
-        data = TrafficData.from_frame(frame if missing is None else frame.mask(frame == missing), labels=marks)
-    if graph is not None:
-        data = replace(data, graph=read_graph(Path(graph), data.sensors))
-    if coordinates is not None:
-        data = replace(data, coordinates=read_coordinates(Path(coordinates), data.sensors))
-    return replace(data, country=country)
+        data = to_grid(list(_entries(files, chosen, notes)), chosen, notes)
+    if chosen.labels is not None and Path(chosen.labels).is_file():
+        alike = {name: options.get(name) for name in ("date_format", "timezone", "resample", "start", "step")}
+        data = data.with_labels(read(chosen.labels, **alike).to_frame())
+    require(chosen.labels is None or data.labels is not None, f"{chosen.labels} does not exist.")
+    if chosen.graph is not None:
+        data = replace(data, graph=read_graph(Path(chosen.graph), data.sensors))
+    if chosen.coordinates is not None:
+        data = replace(data, coordinates=read_coordinates(Path(chosen.coordinates), data.sensors))
+    return replace(data, country=chosen.country, notes=notes)
+
+
+def _entries(files: list[Path], options: Options, notes: Notes) -> Iterator[Entries]:
+    """Tables with the same columns are joined first, so that one file can settle how another writes its dates."""
+    alike: dict[tuple[Any, ...], list[tuple[str, Found, Options]]] = {}
+    for name, found in _tables(files, options, notes):
+        notes.files.append(name)
+        if isinstance(found, Entries):
+            yield found
+            continue
+        found, implied = name_clearinghouse(found, options, notes)
+        undated = (
+            (name,)
+            if not any(found.table.iloc[:1].astype(str).stack().str.contains(r"\d[-/.]\w+[-/. ]\d|\d{5}"))
+            else ()
+        )
+        alike.setdefault((*found.table.columns, found.separator, *undated), []).append((name, found, implied))
+    for group in alike.values():
+        name, found, implied = group[0]
+        if len(group) > 1:
+            origin = {"file": None} if "file" not in found.table else {}
+            tables = [
+                each.table.assign(**dict.fromkeys(origin, PurePath(own).stem)).astype(dict.fromkeys(origin, "category"))
+                for own, each, _ in group
+            ]
+            found = found._replace(table=join_tables(tables))
+        yield to_entries(found, name, implied, notes)
+
+
+def _tables(files: list[Path], options: Options, notes: Notes) -> Iterator[tuple[str, Found | Entries]]:
+    for file in files:
+        if published.is_array_file(file):
+            yield file.name, _from_arrays(file, options, notes)
+    for source in unpack([file for file in files if not published.is_array_file(file)], notes):
+        if PurePath(source.name).suffix.lower() not in ARRAYS:
+            yield source.name, find_table(source, options, notes)
+            continue
+        with tempfile.TemporaryDirectory() as folder:  # these libraries want a file
+            Path(folder, source.name).write_bytes(source.content)
+            yield source.name, _from_arrays(Path(folder, source.name), options, notes)
+
+
+def _from_arrays(path: Path, options: Options, notes: Notes) -> Found | Entries:
+    frame, chosen = published.read_frame(path, options.start, options.step, options.value)
+    if not isinstance(frame.index, pd.DatetimeIndex) or any(dtype.kind not in "biuf" for dtype in frame.dtypes):
+        return Found(from_frame(frame), [])
+    frame = frame.rename(columns=str)
+    frame = frame if chosen or options.value is None else frame[choose(frame, options.value, "value")]
+    marker = 0 if options.missing is None and published.marks_missing_with_zero(path) else options.missing
+    values = blank_markers(
+        np.array(frame.to_numpy(np.float64, na_value=np.nan)), None if marker is None else str(marker), notes
+    )
+    require(values.size and not frame.index.hasnans, f"{path.name} holds no readings, or one without a time.")
+    return Entries(values, np.arange(len(frame))[:, None], frame.index, np.arange(frame.shape[1])[None], frame.columns)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from datamodules.errors import require
+from datamodules.readers import limits
 from datamodules.readers.files import reading
 
 
@@ -20,6 +21,9 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
             named = {path.stem: np.load(path, allow_pickle=False)}
         else:
             with np.load(path, allow_pickle=False) as archive:
+                limits.require_unpacked(
+                    sum(each.file_size for each in archive.zip.infolist()), path.stat().st_size, path
+                )
                 named = dict(archive)
     arrays = {
         name: array

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from datamodules.errors import require, some
+from datamodules.readers import limits
 from datamodules.readers.files import reading
 
 
@@ -23,6 +24,7 @@ def read_hdf5(path: Path) -> pd.DataFrame:
         for items in (name for name in group if re.fullmatch(r"block\d+_items", name)):
             values = group[items.replace("items", "values")]
             require(values.dtype.kind in "fiub", f"{path} has pickled columns; save it as Parquet or CSV.")
+            limits.require_cells(values.size, 1)
             array = values[()] if values.attrs.get("transposed", True) else values[()].T
             blocks.append(pd.DataFrame(array, columns=_axis(group[items]), copy=False))
         return pd.concat(blocks, axis=1)[_axis(group["axis0"])].set_axis(_axis(group["axis1"]))

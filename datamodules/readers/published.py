@@ -11,13 +11,38 @@ from datamodules.clock import parse_length, parse_stamp
 from datamodules.errors import InputError, require, some
 from datamodules.readers.arrays import read_arrays, stamp_days, stamp_rows
 from datamodules.readers.files import reading
+from datamodules.readers.hdf5 import read_hdf5
+from datamodules.readers.options import Columns
+from datamodules.readers.pickles import read_pickle
+from datamodules.readers.sources import ARRAYS
 
 PEMS_STARTS = {"PEMS03": "2018-09-01", "PEMS04": "2018-01-01", "PEMS07": "2017-05-01", "PEMS08": "2016-07-01"}
 _PEMS_BY_SIZE = {358: "PEMS03", 307: "PEMS04", 883: "PEMS07", 170: "PEMS08"}
 _PEMS_CHANNELS = ("flow", "occupancy", "speed")
 
 
-def read_array_file(path: Path, start: str | None, step: str | None, value: str | None) -> pd.DataFrame:
+def is_array_file(path: Path) -> bool:
+    """Whether `read_frame` is for this file. The public files without stamps or a suffix are known by name."""
+    names = r"speed_matrix_2015|los_speed\.csv|pemsd7\.csv|(pemsd7_)?v_(228|1026)\.csv"
+    return path.suffix.lower() in ARRAYS or re.fullmatch(names, path.name.lower()) is not None
+
+
+def read_frame(path: Path, start: str | None, step: str | None, value: Columns) -> tuple[pd.DataFrame, bool]:
+    """The file's table, and whether `value` was used to choose it."""
+    suffix = path.suffix.lower()
+    if suffix in (".mat", ".npz", ".npy"):
+        name = value if value is None or isinstance(value, str) else value[0]
+        return _read_array_file(path, start, step, name), True
+    if suffix in (".h5", ".hdf5", ".hdf"):
+        return read_hdf5(path), False
+    if suffix == ".csv":
+        return _read_stampless_csv(path, start, step), False
+    frame = read_pickle(path)
+    require(isinstance(frame, pd.DataFrame), f"{path} holds no table.")
+    return frame, False
+
+
+def _read_array_file(path: Path, start: str | None, step: str | None, value: str | None) -> pd.DataFrame:
     """Time x sensor, from a public array file, or from any (time, sensor) or (sensor, day, slot) array."""
     arrays = read_arrays(path)
     if value in arrays:
@@ -48,24 +73,18 @@ def read_array_file(path: Path, start: str | None, step: str | None, value: str 
     return pd.DataFrame(array, stamp_rows(len(array), first, length), columns)
 
 
-def read_stampless_csv(path: Path, start: str | None, step: str | None) -> pd.DataFrame | None:
-    """The two public CSV files without a time column, known by their names. None for any other file."""
-    name = path.name.lower()
-    if name == "los_speed.csv":
-        with reading(path, "CSV"):
+def _read_stampless_csv(path: Path, start: str | None, step: str | None) -> pd.DataFrame:
+    with reading(path, "CSV"):
+        if path.name.lower() == "los_speed.csv":
             frame = pd.read_csv(path)
-        return frame.set_axis(stamp_rows(len(frame), *timing(path, start or "2012-03-01", step or "5min")))
-    if re.fullmatch(r"pemsd7\.csv|(pemsd7_)?v_(228|1026)\.csv", name):
-        with reading(path, "CSV"):
-            first_row, _, rest = path.read_text().partition("\n")
-            # Copies that went through pandas took this row for a header, and numbered its repeated values.
-            first_row = re.sub(r"(e[+-]\d+)\.\d+", r"\1", first_row)
-            frame = pd.read_csv(io.StringIO(f"{first_row}\n{rest}"), header=None)
-        first, length = timing(path, start or "2012-05-01", step or "5min")
-        slots = pd.Timedelta(days=1) // length
-        times = stamp_days(-(-len(frame) // slots), slots, first, length, weekdays_only=True)
-        return frame.set_axis(times[: len(frame)])
-    return None
+            return frame.set_axis(stamp_rows(len(frame), *timing(path, start or "2012-03-01", step or "5min")))
+        first_row, _, rest = path.read_text().partition("\n")
+        # Copies of PeMSD7 that went through pandas took this row for a header, and numbered its repeated values.
+        first_row = re.sub(r"(e[+-]\d+)\.\d+", r"\1", first_row)
+        frame = pd.read_csv(io.StringIO(f"{first_row}\n{rest}"), header=None)
+    first, length = timing(path, start or "2012-05-01", step or "5min")
+    slots = max(1, pd.Timedelta(days=1) // length)
+    return frame.set_axis(stamp_days(-(-len(frame) // slots), slots, first, length, weekdays_only=True)[: len(frame)])
 
 
 def marks_missing_with_zero(path: Path) -> bool:
@@ -73,7 +92,7 @@ def marks_missing_with_zero(path: Path) -> bool:
     return re.fullmatch(r"(metr.la|pems.bay).*\.h5", path.name.lower()) is not None
 
 
-def timing(path: Path, start: str | None, step: str | None) -> tuple[pd.Timestamp, pd.Timedelta]:
+def timing(path: Path | str, start: str | None, step: str | None) -> tuple[pd.Timestamp, pd.Timedelta]:
     if start is None or step is None:
         raise InputError(f"{path} has no time stamps; give the first with `start` and their step with `step`.")
     return parse_stamp(start, "start"), parse_length(step, "step")

@@ -1,45 +1,75 @@
-"""Clean wide and long tables in CSV and Parquet."""
+"""A table as the reader holds it: a DataFrame whose columns are numbers, time stamps, or text as categories."""
 
-from pathlib import Path
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from datamodules.errors import InputError, require, some
-from datamodules.readers.files import reading
+from datamodules.readers.header import Header
 
-_TIME_NAMES = ("time", "timestamp", "datetime", "date_time", "date")
-_SENSOR_NAMES = ("sensor", "sensor_id", "station", "id")
-_LABEL_NAMES = ("label", "anomaly")
+SAMPLE_LINES = 200
+"""The header is looked for among so many."""
 
 
-def read_table(
-    path: Path, time: str | None, sensor: str | None, value: str | None
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The values as time x sensor, and the labels likewise if the table has them."""
-    with reading(path, "a table"):
-        if path.suffix.lower() in (".parquet", ".pq"):
-            frame = pd.read_parquet(path)
-            frame = frame.reset_index(drop=isinstance(frame.index, pd.RangeIndex))
+class Found(NamedTuple):
+    """`titles` is the text above the table, and `separator` that of a text file."""
+
+    table: pd.DataFrame
+    titles: list[str]
+    separator: str | None = None
+
+
+def from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """Any DataFrame as a table, its index a column unless it only counts rows."""
+    counting = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
+    frame = frame.reset_index(drop=counting)
+    frame.columns = [
+        " ".join(map(str, name)) if isinstance(name, tuple) else str(name).strip() for name in frame.columns
+    ]
+    require(frame.columns.is_unique, f"Several columns are named {some(frame.columns[frame.columns.duplicated()], 1)}.")
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biufM" and not (
+            dtype == "category" and dtype.categories.dtype.kind == "O" and dtype.categories.inferred_type == "string"
+        ):
+            frame[name] = frame[name].map(str, na_action="ignore").astype("category")
+    return frame
+
+
+def join_tables(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Tables with the same columns, one below the other."""
+    if len(tables) == 1:
+        return tables[0]
+    columns = {}
+    for name in tables[0]:
+        parts = [table[name] for table in tables]
+        if all(part.dtype.kind in "biuf" for part in parts) or all(
+            part.dtype == parts[0].dtype != "category" for part in parts
+        ):
+            columns[name] = pd.concat(parts, ignore_index=True)
         else:
-            header = pd.read_csv(path, nrows=0).columns
-            frame = pd.read_csv(path, dtype={_column(header, sensor, _SENSOR_NAMES): str})
-    time = _column(frame.columns, time, _TIME_NAMES) or frame.columns[0]
-    sensor = _column(frame.columns, sensor, _SENSOR_NAMES)
-    require(not pd.api.types.is_numeric_dtype(frame[time]), f"{path} has no time column; name it with `time`.")
-    with reading(path, "a table with ISO time stamps"):
-        frame[time] = pd.to_datetime(frame[time], format="ISO8601")
-    if sensor is None:
-        return frame.set_index(time), None
-    label = _column(frame.columns, None, _LABEL_NAMES)
-    others = [name for name in frame.columns if name not in (time, sensor, label)]
-    value = _column(frame.columns, value, ("value",)) or (others[0] if len(others) == 1 else None)
-    require(value, f"Choose the column to read from {path} with `value`: {some(others)}.")
-    require(not frame.duplicated([time, sensor]).any(), f"{path} has several rows for one sensor and time.")
-    wide = frame.pivot(index=time, columns=sensor)
-    return wide[value], wide[label] if label else None
+            texts = [part.astype("category") for part in parts]
+            columns[name] = pd.api.types.union_categoricals(
+                [t.cat.rename_categories(t.cat.categories.astype(str)) for t in texts]
+            )
+    return pd.DataFrame(columns)
 
 
-def _column(columns: pd.Index, chosen: str | None, usual: tuple[str, ...]) -> str | None:
-    if chosen is not None and chosen not in columns:
-        raise InputError(f"There is no column {chosen!r}; the table has {some(columns, 10)}.")
-    return chosen or next((column for name in usual for column in columns if str(column).lower() == name), None)
+def name_columns(table: pd.DataFrame, header: Header, source: str) -> pd.DataFrame:
+    """Give the columns their names, and drop the nameless ones that are empty."""
+    names = {}
+    for position, (label, column) in enumerate(table.items()):
+        name = header.names[position] if position < len(header.names) else ""
+        filled = column.dtype != "category" or any(cell.strip() for cell in column.cat.categories)
+        if not name and filled and position >= max(len(header.names), header.width):
+            example = next(cell for cell in column.cat.categories if cell.strip()) if column.dtype == "category" else ""
+            raise InputError(
+                f"Some rows of {source} have more cells than the others (such as {example[:30]!r}); "
+                "a separator in a value needs quotes."
+            )
+        if name or filled:
+            names[label] = name or f"column {position + 1}"
+    repeated = [name for name, count in Counter(names.values()).items() if count > 1]
+    require(not repeated, f"Several columns of {source} are named {some(repeated, 1)}; give each a name of its own.")
+    return table[list(names)].set_axis(list(names.values()), axis=1)

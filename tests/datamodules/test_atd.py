@@ -19,7 +19,7 @@ def test_labels_match_a_plain_loop(rule):
     expected = pd.DataFrame(False, data.times, data.sensors)
     for sensor, series in data.to_frame().items():
         series = detrend(series.dropna()) if rule == "organisers" else series.dropna()
-        for _, part in series.groupby([series.index.weekday, series.index.hour]):
+        for _, part in series.groupby([series.index.day_of_week, series.index.hour]):
             part = detrend(part) if rule == "paper" else part
             far = (part - part.mean()).abs() >= 3 * part.std(ddof=int(rule == "organisers"))
             expected.loc[part.index[far], sensor] = True

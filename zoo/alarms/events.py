@@ -9,6 +9,15 @@ from scipy.sparse.csgraph import connected_components
 
 from datamodules.clock import elapsed_steps
 from datamodules.data import TrafficData
+from zoo.alarms.faults import Fault
+
+
+class AnomalyType(NamedTuple):
+    """A class of anomaly that a model tells apart. Events of a `recurring` type are ranked after all others."""
+
+    name: str
+    explanation: str
+    recurring: bool = False
 
 
 class Groups(NamedTuple):
@@ -20,12 +29,14 @@ class Groups(NamedTuple):
     size: int
 
 
-def group_readings(data: TrafficData, marked: np.ndarray, bridges: np.ndarray | None = None) -> Groups:
+def group_readings(
+    data: TrafficData, marked: np.ndarray, bridges: np.ndarray | None = None, wide: np.ndarray | None = None
+) -> Groups:
     """Connect the readings in (T, N) `marked`.
 
     Two readings of one sensor are joined if at most one step lies between them, not counting
     those in (T, N) `bridges`. Readings of neighbouring sensors are joined if they are at the same
-    or at consecutive steps.
+    or at consecutive steps, and so are all readings at the (T,) `wide` steps.
     """
     columns, rows = np.nonzero(marked.T)
     count, steps = len(rows), len(data.times)
@@ -50,21 +61,46 @@ def group_readings(data: TrafficData, marked: np.ndarray, bridges: np.ndarray | 
             sources.append(cell[joined])
             targets.append(found[joined])
 
+    if wide is not None:
+        cells = np.flatnonzero(wide[rows])
+        cells = cells[np.argsort(rows[cells], kind="stable")]
+        close = np.diff(tick[rows[cells]]) <= 2
+        sources.append(cells[:-1][close])
+        targets.append(cells[1:][close])
+
     links = np.concatenate(sources), np.concatenate(targets)
     joins = sparse.coo_array((np.ones(len(links[0]), dtype=bool), links), shape=(count, count))
     size, group = connected_components(joins, directed=False)
     return Groups(rows, columns, group, size)
 
 
+def is_wide(flagged: np.ndarray | int, scored: np.ndarray | int) -> np.ndarray:
+    """Whether so many flagged sensors are the whole network's affair: half of them, or a quarter if that is a dozen."""
+    flagged = np.asarray(flagged)
+    return ((flagged >= 6) & (2 * flagged >= scored)) | ((flagged >= 12) & (4 * flagged >= scored))
+
+
+def wide_steps(flags: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    return is_wide(flags.sum(axis=1), (~np.isnan(scores)).sum(axis=1))
+
+
 def group_flags(data: TrafficData, flags: np.ndarray, scores: np.ndarray, threshold: float) -> Groups:
     """An event goes on through readings that stay above half the threshold."""
-    return group_readings(data, flags, bridges=scores > threshold / 2)
+    return group_readings(data, flags, scores > threshold / 2, wide_steps(flags, scores))
 
 
 def find_events(
-    data: TrafficData, flags: np.ndarray, scores: np.ndarray, expected: np.ndarray, threshold: float
+    data: TrafficData,
+    flags: np.ndarray,
+    scores: np.ndarray,
+    expected: np.ndarray,
+    threshold: float,
+    types: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """One row per group of flagged readings. Its severity is the sum of their scores."""
+    """One row per group of flagged readings. Its severity is the sum of their scores.
+
+    With (T, N) `types`, an event's `type` is the number that holds most of its severity.
+    """
     rows, columns, group, size = group_flags(data, flags, scores, threshold)
     cells = pd.DataFrame({"group": group, "row": rows, "column": columns, "score": scores[rows, columns]})
     by_group = cells.groupby("group")
@@ -76,8 +112,18 @@ def find_events(
     counts = np.bincount(shares["group"].to_numpy(dtype=np.int64), minlength=size)
     members, ends = ids[shares["column"].to_numpy(dtype=np.int64)].tolist(), counts.cumsum()
 
+    wide = np.bincount(group, wide_steps(flags, scores)[rows], size) > 0
+    lower = (
+        np.bincount(
+            group, np.where(data.values[rows, columns] < expected[rows, columns], 1, -1) * scores[rows, columns], size
+        )
+        > 0
+    )
+
     events = pd.DataFrame(
         {
+            "kind": np.where(wide, "network-wide", np.where(lower, "drop", "surge")).astype(object),
+            "fault": np.zeros(size, dtype=bool),
             "start": data.times[by_group["row"].min().to_numpy(dtype=np.int64)],
             "end": data.times[by_group["row"].max().to_numpy(dtype=np.int64)],
             "sensors": pd.Series([members[a:b] for a, b in zip(ends - counts, ends, strict=True)], dtype=object),
@@ -91,6 +137,36 @@ def find_events(
             "severity": by_group["score"].sum().to_numpy(),
         }
     )
+    if types is not None:
+        votes = np.zeros((size, int(types.max()) + 1))
+        np.add.at(votes, (group, types[rows, columns]), scores[rows, columns])
+        events["type"] = votes.argmax(axis=1)
     events = events.sort_values("severity", ascending=False, kind="stable", ignore_index=True)
     events.insert(0, "event", np.arange(1, size + 1))
     return events
+
+
+def fault_events(data: TrafficData, faults: list[Fault], scores: np.ndarray, expected: np.ndarray) -> pd.DataFrame:
+    """Rows like those of `find_events`, the longest fault first."""
+    rows = []
+    for kind, column, steps in sorted(faults, key=lambda fault: -len(fault.rows)):
+        own, sensor = np.nan_to_num(scores[steps, column]), data.sensors[column]
+        peak = steps[own.argmax()]
+        rows.append(
+            {
+                "kind": kind,
+                "fault": True,
+                "start": data.times[steps[0]],
+                "end": data.times[steps[-1]],
+                "sensors": [sensor],
+                "sensor_count": 1,
+                "readings": len(steps),
+                "peak_time": data.times[peak],
+                "peak_sensor": sensor,
+                "peak_score": own.max(),
+                "observed": data.values[peak, column],
+                "expected": expected[peak, column],
+                "severity": own.sum(),
+            }
+        )
+    return pd.DataFrame(rows)

@@ -8,8 +8,12 @@ from importlib import import_module
 from zoo.cli.messages import plain_messages
 
 _COMMANDS = {
+    "detect": "find what happened in a file of readings, with no config",
+    "inspect": "show how a file is understood",
     "train": "fit a model from a config, test it, and write a run's folder",
     "score": "score a file with a checkpoint",
+    "watch": "score readings as they arrive",
+    "benchmark": "compare models on labelled data",
     "models": "list the models",
 }
 

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from datamodules.errors import InputError, TrafficWarning, reason
+from datamodules.errors import InputError, TrafficWarning, printable, reason
 
 # Advice from libraries that does not apply here.
 _NOISE = (
@@ -69,4 +69,4 @@ def _sentence(error: Exception) -> str:
 
 
 def _say(text: str) -> None:
-    print("".join(char if char.isprintable() else repr(char)[1:-1] for char in text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)

@@ -1,25 +1,19 @@
 """Options that several commands share."""
 
 import argparse
+import re
 import sys
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from datamodules.errors import InputError, reason
 
-_READING = {
-    "time": "the column of time stamps",
-    "sensor": "the column of sensor ids",
-    "value": "the column of readings",
-    "missing": "a value that stands for a missing reading",
-    "start": "the first time stamp, for a file without stamps",
-    "step": "the time step of a file without stamps, as in 5min",
-    "graph": "an adjacency matrix, edge list or table of road distances",
-    "coordinates": "a table of sensor, latitude and longitude",
-    "labels": "a table like the data's, with 1 at each anomaly",
-    "country": "whose public holidays apply, as in US or DE-NW",
-}
+if TYPE_CHECKING:
+    from datamodules.data import TrafficData
+
+_MANY = ("time", "sensor", "value")
 
 
 class Parser(argparse.ArgumentParser):
@@ -32,18 +26,42 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_reading_options(parser: Parser) -> None:
-    group = parser.add_argument_group("reading the data")
-    for name, summary in _READING.items():
-        group.add_argument(f"--{name}", help=summary, type=float if name == "missing" else str)
+    from datamodules.readers.options import Options
+
+    parser.add_argument("data", nargs="+", help="the readings: files, a folder or an archive")
+    group = parser.add_argument_group("reading the data (each is needed only if an error asks for it)")
+    for field in fields(Options):
+        flags = dict.fromkeys([f"--{field.name.replace('_', '-')}", f"--{field.name}"])
+        summary = field.metadata["help"] + ("; repeat it for several" if field.name in _MANY else "")
+        group.add_argument(*flags, help=summary, action="append" if field.name in _MANY else "store")
 
 
-def reading_options(options: argparse.Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in _READING}
+def read_data(options: argparse.Namespace) -> "TrafficData":
+    from datamodules.readers import Options, read
+
+    names = [field.name for field in fields(Options)]
+    try:
+        data = read(options.data, **{name: getattr(options, name) for name in names})
+    except InputError as error:
+        raise InputError(_as_flags(str(error), names)) from error
+    if data.notes is not None:
+        data.notes.remarks = [_as_flags(remark, names) for remark in data.notes.remarks]
+    return data
+
+
+def _as_flags(text: str, names: list[str]) -> str:
+    """Name options as they are typed on the command line."""
+    return re.sub(f"`({'|'.join(names)})`", lambda name: f"--{name[1].replace('_', '-')}", text)
 
 
 def add_output_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="the folder for the results (default: a new one in runs/)")
     parser.add_argument("--overwrite", action="store_true", help="replace results that are already there")
+
+
+def add_import_option(parser: Parser) -> None:
+    summary = "the module that defines the model, if it is your own"
+    parser.add_argument("--import", dest="imports", metavar="MODULE", action="append", default=[], help=summary)
 
 
 def allow_local_imports() -> None:

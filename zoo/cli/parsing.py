@@ -98,8 +98,14 @@ class Setup(LightningCLI):
         for key in _THIS_RUN_ONLY:
             config.pop(key, None)
         data = config["data"].get("init_args", {})
-        data.update({key: str(Path(data[key]).absolute()) for key in _FILES if isinstance(data.get(key), str)})
+        data.update({key: _absolute(data[key]) for key in _FILES if key in data})
         name = type(self.datamodule).__name__
         if getattr(datamodules, name, None) is type(self.datamodule):
             config["data"]["class_path"] = f"datamodules.{name}"
         return config
+
+
+def _absolute(path: Any) -> Any:
+    if isinstance(path, list):
+        return [_absolute(each) for each in path]
+    return str(Path(path).absolute()) if isinstance(path, str) and Path(path).exists() else path

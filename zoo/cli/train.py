@@ -13,6 +13,7 @@ from zoo.cli.parsing import Setup
 from zoo.evaluation.metrics import evaluate
 from zoo.forecaster import Forecaster
 from zoo.report.folder import RunFolder
+from zoo.report.page import Report
 from zoo.report.terminal import print_summary
 from zoo.report.tracking import log_results
 from zoo.resuming import SaveLast, require_resumable
@@ -39,18 +40,18 @@ def run(arguments: list[str]) -> None:
             return
         metrics = evaluate(found, split)
         text = yaml.safe_dump(config, sort_keys=False)
-        folder.write(found, metrics, {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)})
+        report = Report(found, metrics, model, split.test)
+        folder.write(report, {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)})
         if tracked is not None:
-            log_results(tracked, found, metrics)
-    print_summary(found, metrics)
-    print(f"Results are in {folder.path}")
+            log_results(tracked, report)
+    print_summary(found, metrics, folder.path)
 
 
 def _prepare(setup: Setup) -> RunFolder:
     """Refuse all that can be refused before anything is written."""
     model, config = setup.model, setup.config
     resumed = Path(config.ckpt_path) if config.ckpt_path else None
-    folder = RunFolder(config.out or (resumed and str(resumed.parent)), setup.name, config.overwrite)
+    folder = RunFolder(config.out or (str(resumed.parent) if resumed else None), setup.name, config.overwrite)
     last = folder.path / "last.ckpt"
     require(
         config.overwrite or not last.exists() or (resumed and resumed.exists() and resumed.samefile(last)),

@@ -1,35 +1,22 @@
-"""Metrics over the scored readings under a mask. No point adjustment."""
+"""All the figures of a run."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import torch
-from torchmetrics.functional.classification import binary_auroc, binary_average_precision, binary_stat_scores
 
 from datamodules.clock import DAY, elapsed_steps, wall_clock
 from datamodules.split import Split
 from zoo.alarms.events import group_flags, group_readings
 from zoo.detection import Detection
-
-_NO_ANOMALY = "no reading is labelled anomalous"
-
-
-class _Figures(dict[str, Any]):
-    """Metrics by name. One that is undefined is None, with the reason under `undefined`."""
-
-    def add(self, name: str, compute: Callable[[], Any], *obstacles: tuple[object, str]) -> None:
-        why = next((why for applies, why in obstacles if applies), None)
-        self[name] = None if why else float(compute())
-        if why:
-            self.setdefault("undefined", {})[name] = why
+from zoo.evaluation.protocols import found_in_top, per_sensor_oracle
+from zoo.evaluation.readings import NO_ANOMALY, Figures, reading_metrics
 
 
 def evaluate(found: Detection, split: Split | None = None) -> dict[str, Any]:
     """What goes into `metrics.json`. With a split, accuracy is that of its test part."""
     data, scores, flags = found.data, found.scores.to_numpy(), found.flags.to_numpy()
     scored = ~np.isnan(scores)
-    figures = _Figures()
+    figures = Figures()
     if data.labels is not None and (split is None or split.test.any()):
         mask = scored if split is None else scored & split.test
         figures = reading_metrics(scores[mask], flags[mask], data.labels[mask])
@@ -43,35 +30,23 @@ def evaluate(found: Detection, split: Split | None = None) -> dict[str, Any]:
             f1s = [each["f1"] for each in by_rate.values()]
             figures.add("mean_f1", lambda: np.mean(f1s), (None in f1s, "F1 is undefined at a sampling rate"))
             figures["by_rate"] = by_rate
+        if split is not None and split.oracle:
+            figures.update(per_sensor_oracle(np.where(mask, scores, np.nan), data.labels))
+    if split is not None and split.listed_events is not None:
+        figures.update(found_in_top(scores, data, split.listed_events))
+    faults = int(found.events["fault"].sum())
     return {
         **figures,
         "threshold": found.threshold,
         "readings": int(data.observed.sum()),
         "unscored": int((data.observed & ~scored).sum()),
         "flagged": int(flags.sum()),
-        "events": len(found.events),
+        "events": len(found.events) - faults,
+        "faults": faults,
     }
 
 
-def reading_metrics(scores: np.ndarray, flags: np.ndarray, labels: np.ndarray) -> _Figures:
-    """Precision, recall, F1, ROC AUC and average precision of (K,) readings."""
-    truth = torch.from_numpy(labels).long()
-    hits = false = missed = 0
-    if len(truth):
-        hits, false, _, missed, _ = binary_stat_scores(torch.from_numpy(flags).long(), truth).tolist()
-    # torchmetrics passes scores outside [0, 1] through a sigmoid, which would tie all the large ones.
-    ranks = torch.from_numpy(np.unique(scores, return_inverse=True)[1] / max(len(scores), 1))
-    none, every = (hits + missed == 0, _NO_ANOMALY), (labels.all(), "every reading is labelled anomalous")
-    figures = _Figures()
-    figures.add("precision", lambda: hits / (hits + false), (hits + false == 0, "nothing is flagged"))
-    figures.add("recall", lambda: hits / (hits + missed), none)
-    figures.add("f1", lambda: 2 * hits / (2 * hits + false + missed), none)
-    figures.add("roc_auc", lambda: binary_auroc(ranks, truth), none, every)
-    figures.add("average_precision", lambda: binary_average_precision(ranks, truth), none)
-    return figures
-
-
-def _add_event_metrics(figures: _Figures, found: Detection, labels: np.ndarray, mask: np.ndarray) -> None:
+def _add_event_metrics(figures: Figures, found: Detection, labels: np.ndarray, mask: np.ndarray) -> None:
     data, flags = found.data, found.flags.to_numpy() & mask
     rows, columns, group, size = group_readings(data, labels)
     minutes = elapsed_steps(data.times, data.step)[rows] * data.step.total_seconds() / 60
@@ -79,7 +54,7 @@ def _add_event_metrics(figures: _Figures, found: Detection, labels: np.ndarray, 
     np.minimum.at(began, group, minutes)
     np.minimum.at(noticed, group, np.where(flags[rows, columns], minutes, np.inf))
     hit = np.isfinite(noticed)
-    none = (size == 0, _NO_ANOMALY)
+    none = (size == 0, NO_ANOMALY)
     figures.add("event_recall", hit.mean, none)
     figures.add("detection_delay_minutes", (noticed - began)[hit].mean, none, (not hit.any(), "no event is found"))
 

@@ -10,7 +10,7 @@ from zoo.detection import Detection
 def by_time(found: Detection) -> pd.DataFrame:
     """By weekday (Monday is 0) and hour, and by holiday or not if the data has a country."""
     times, country = found.data.times, found.data.country
-    keys = {"weekday": times.weekday, "hour": times.hour}
+    keys = {"weekday": times.day_of_week, "hour": times.hour}
     keys = keys if country is None else {"holiday": holiday_mask(times, country), **keys}
     counts = pd.DataFrame({**keys, **{name: marks.sum(axis=1) for name, marks in _marks(found).items()}})
     return _with_shares(counts.groupby(list(keys), as_index=False).sum())

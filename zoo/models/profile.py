@@ -2,15 +2,15 @@
 
 from typing import Any, Literal
 
-import torch
 from torch import Tensor
 
-from datamodules.clock import DAY, WEEK
+from datamodules.clock import WEEK
 from datamodules.errors import require
 from zoo.detector import Estimate
-from zoo.numerics.robust import group_median
 from zoo.readings import Readings
 from zoo.solver import Solver
+
+_LEAST = {"auto": (2, 5), "week": (None, 2), "day": (None, None)}
 
 
 class Profile(Solver):
@@ -34,21 +34,7 @@ class Profile(Solver):
         require(readings.days >= days, f"profile needs {days} days to learn from, and has {readings.days}.")
 
     def solve(self, readings: Readings) -> None:
-        values, daily, weekly = readings.values, readings.slots_in(DAY), readings.slots_in(WEEK)
-        week = torch.arange(weekly, device=self.device) * readings.step
-        week_slot, week_end = week % DAY // readings.step, week >= 5 * DAY
-
-        # From coarse to fine; a finer median takes over wherever it has enough readings.
-        finer = []
-        if self.period == "auto":
-            by_kind = group_median(values, readings.slot(DAY) + daily * readings.weekend, 2 * daily, least=2)
-            finer.append(by_kind[week_slot + daily * week_end])
-        if self.period != "day":
-            finer.append(group_median(values, readings.slot(WEEK), weekly, 5 if self.period == "auto" else 2))
-        table = readings.daily_median()[week_slot]
-        for medians in finer:
-            table = torch.where(medians.isnan(), table, medians)
-        self.keep(table=table)
+        self.keep(table=readings.weekly_median(*_LEAST[self.period]))
 
     def estimate(self, readings: Readings) -> Estimate:
         return Estimate(self.table[readings.slot(WEEK)])

@@ -8,17 +8,17 @@ from datetime import datetime
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from datamodules.errors import InputError, reason, require
 from zoo.atomic import replacing
-from zoo.detection import Detection
 from zoo.evaluation import patterns
+from zoo.report.page import Report
 from zoo.report.tables import write_csv, write_scores
 
 Writers = dict[str, Callable[[Path], object]]
 
-_RESULTS = ("model.ckpt", "config.yaml", "metrics.json", "scores.parquet", "events.csv")
+_RESULTS = ("model.ckpt", "config.yaml", "metrics.json", "scores.parquet", "events.csv", "report.html")
+_EXTRAS = ("paths.csv", "submission.csv", "reconstruction.parquet")
 
 
 class RunFolder:
@@ -39,9 +39,11 @@ class RunFolder:
             f"{self.path} already holds results; choose another `--out`, or add `--overwrite`.",
         )
 
-    def write(self, found: Detection, metrics: dict[str, Any], more: Writers | None = None) -> None:
-        """Write the tables and metrics, and each file in `more` by its function."""
+    def write(self, report: Report, more: Writers | None = None) -> None:
+        """Write the tables, the metrics and the page, and each file in `more` by its function."""
+        found, metrics = report.found, report.metrics
         writers: Writers = {
+            "report.html": report.write,
             "scores.parquet": partial(write_scores, found),
             "events.csv": partial(write_csv, found.events),
             "patterns_by_time.csv": partial(write_csv, patterns.by_time(found)),
@@ -49,12 +51,16 @@ class RunFolder:
             "metrics.json": lambda path: path.write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n"),
             **(more or {}),
         }
+        if found.data.paths is not None:
+            writers["paths.csv"] = partial(write_csv, found.paths())
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             with ExitStack() as drafts:
                 for name, write in writers.items():
                     write(drafts.enter_context(replacing(self.path / name)))
                 self._require_no_results()  # another run may have ended here meanwhile
+            for name in set(_EXTRAS) - set(writers) if self.overwrite else ():  # they would pass for this run's
+                (self.path / name).unlink(missing_ok=True)
         except OSError as error:
             raise InputError(f"The results cannot be written to {self.path} ({reason(error)}).") from error
 

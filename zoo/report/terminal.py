@@ -1,17 +1,20 @@
 """Print metrics and the top events."""
 
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from datamodules.errors import printable
 from zoo.detection import Detection
-from zoo.report.text import number, places, printable, span
+from zoo.report.sentences import kind
+from zoo.report.text import accuracy_rows, number, places, span
 
-_TOP_EVENTS = 10
-_COUNTS = ("threshold", "readings", "unscored", "flagged", "events", "test_readings")
+_TOP_EVENTS, _TOP_FAULTS = 10, 5
 
 
 def console() -> Console:
@@ -22,37 +25,40 @@ def console() -> Console:
     return plain
 
 
-def print_summary(found: Detection, metrics: dict[str, Any]) -> None:
+def print_summary(found: Detection, metrics: dict[str, Any], folder: Path) -> None:
     out = console()
     out.print(
         f"\n{metrics['flagged']:,} of {metrics['readings']:,} readings are flagged "
         f"(score above {number(found.threshold)}), in {metrics['events']:,} events."
     )
-    if len(found.events):
-        out.print(_events(found))
-    if "test_readings" in metrics:
-        out.print(_accuracy(metrics))
+    for title, fault, most in (
+        ("Top events", False, _TOP_EVENTS),
+        (f"Sensor faults: {metrics['faults']:,}", True, _TOP_FAULTS),
+    ):
+        if len(events := found.events[found.events["fault"] == fault].head(most)):
+            out.print(_events(events, title, found.data.step))
+    if rows := accuracy_rows(metrics):
+        table = Table(
+            "metric",
+            f"on {metrics['test_readings']:,} test readings" if "test_readings" in metrics else "",
+            box=box.SIMPLE_HEAD,
+        )
+        for row in rows:
+            table.add_row(*row)
+        out.print(table)
+    out.print(printable(f"Results are in {folder}; open {folder / 'report.html'}"), soft_wrap=True)
 
 
-def _events(found: Detection) -> Table:
-    table = Table("", "when", "sensors", title="Top events", title_justify="left", box=box.SIMPLE_HEAD)
-    for title in ("observed", "expected", "peak score", "severity"):
-        table.add_column(title, justify="right")
-    for event in found.events.head(_TOP_EVENTS).itertuples():
+def _events(events: pd.DataFrame, title: str, step: pd.Timedelta) -> Table:
+    table = Table("", "when", "kind", "sensors", title=title, title_justify="left", box=box.SIMPLE_HEAD)
+    for heading in ("observed", "expected", "severity"):
+        table.add_column(heading, justify="right")
+    for event in events.itertuples():
         table.add_row(
             str(event.event),
-            span(event.start, event.end, found.data.step),
+            span(event.start, event.end, step),
+            kind(event),
             Text(printable(places(event.sensors))),
-            *map(number, (event.observed, event.expected, event.peak_score, event.severity)),
+            *map(number, (event.observed, event.expected, event.severity)),
         )
-    return table
-
-
-def _accuracy(metrics: dict[str, Any]) -> Table:
-    table = Table("metric", f"on {metrics['test_readings']:,} test readings", box=box.SIMPLE_HEAD)
-    rows = [(name, name, metrics) for name in metrics if name not in (*_COUNTS, "undefined", "by_rate")]
-    rows += [(f"f1 at rate {rate}", "f1", figures) for rate, figures in metrics.get("by_rate", {}).items()]
-    for title, name, figures in rows:
-        value = figures[name]
-        table.add_row(title, f"undefined: {figures['undefined'][name]}" if value is None else f"{value:.3f}")
     return table

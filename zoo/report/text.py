@@ -1,13 +1,21 @@
 """Numbers, times and names as people read them."""
 
 import math
+from typing import Any
 
 import pandas as pd
 
-
-def printable(text: object) -> str:
-    """`text` with control characters spelt out, so that a name cannot steer a terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+_NOT_ACCURACY = (
+    "threshold",
+    "readings",
+    "unscored",
+    "flagged",
+    "events",
+    "faults",
+    "test_readings",
+    "undefined",
+    "by_rate",
+)
 
 
 def number(value: float) -> str:
@@ -31,3 +39,18 @@ def span(start: pd.Timestamp, end: pd.Timestamp, step: pd.Timedelta) -> str:
 def places(sensors: list[str], most: int = 3) -> str:
     rest = f" and {len(sensors) - most:,} more" if len(sensors) > most else ""
     return ", ".join(sensors[:most]) + rest
+
+
+def accuracy_rows(metrics: dict[str, Any]) -> list[tuple[str, str]]:
+    """The figures that come from labels, each as a name and its value or the reason that it has none."""
+    rows = [(name, name, metrics) for name in metrics if name not in _NOT_ACCURACY]
+    rows += [(f"f1 at rate {rate}", "f1", figures) for rate, figures in metrics.get("by_rate", {}).items()]
+    return [
+        (
+            title,
+            f"undefined: {figures['undefined'][name]}"
+            if figures[name] is None
+            else f"{figures[name]:.{0 if name.startswith('found') else 3}f}",
+        )
+        for title, name, figures in rows
+    ]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from datamodules.errors import InputError, reason
-from zoo.detection import Detection
+from zoo.report.page import Report
 from zoo.report.tables import flatten
 
 _MOST_EVENTS = 1000
@@ -59,13 +59,17 @@ class Tracking:
             yield run
 
 
-def log_results(run: Any, found: Detection, metrics: dict[str, Any]) -> None:
+def log_results(run: Any, report: Report) -> None:
     import wandb
+    from plotly.graph_objects import Figure
 
-    events = flatten(found.events.head(_MOST_EVENTS))
+    events = flatten(report.found.events.head(_MOST_EVENTS))
     times = events.select_dtypes(include=["datetime", "datetimetz"])
     table = wandb.Table(dataframe=events.astype(dict.fromkeys(times, str)))
-    run.log({"top_events": table, **{name: value for name, value in metrics.items() if value is not None}})
+    figures = {f"figures/{name}": wandb.Plotly(Figure(figure)) for name, figure in report.figures.items()}
+    run.log(
+        {"top_events": table, **figures, **{name: value for name, value in report.metrics.items() if value is not None}}
+    )
 
 
 def _has_account() -> bool:

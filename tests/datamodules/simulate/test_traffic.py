@@ -11,7 +11,7 @@ def test_a_seed_fixes_the_data():
 
 def test_the_week_has_rush_hours_quiet_nights_and_gaps():
     data = traffic(20, 56, incidents_per_day=0, gaps=0.05)
-    mean = data.to_frame().mean(axis=1).groupby([data.times.weekday >= 5, data.times.hour]).mean()
+    mean = data.to_frame().mean(axis=1).groupby([data.times.day_of_week >= 5, data.times.hour]).mean()
     assert mean[False, 8] > 2 * mean[True, 8] > 4 * mean[True, 3]
     assert 1 - data.observed.mean() == pytest.approx(0.05, abs=0.01)
     assert not data.labels.any()

@@ -23,6 +23,8 @@ def test_an_event_follows_the_road_and_is_described():
     first, second = events_of(data, scores).to_dict("records")
     assert first == {
         "event": 1,
+        "kind": "drop",
+        "fault": False,
         "start": data.times[2],
         "end": data.times[4],
         "sensors": ["1", "0", "2"],

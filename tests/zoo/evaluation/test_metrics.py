@@ -10,7 +10,8 @@ from sklearn import metrics as reference
 from datamodules.split import Split
 from tests.support import table
 from zoo import Detection
-from zoo.evaluation.metrics import evaluate, reading_metrics
+from zoo.evaluation.metrics import evaluate
+from zoo.evaluation.readings import reading_metrics
 
 
 def detection(scores, labels):

@@ -15,7 +15,7 @@ from tests.support import fit, traffic
 )
 def test_the_profile_is_the_median_of_like_times(period, days, kind):
     data = traffic(days=days, gaps=0)
-    medians = data.to_frame().groupby([kind(data.times.weekday), data.times.hour]).transform("median")
+    medians = data.to_frame().groupby([kind(data.times.day_of_week), data.times.hour]).transform("median")
     np.testing.assert_allclose(fit("profile", data, period=period).detect(data).expected, medians)
 
 

@@ -1,7 +1,7 @@
 import pandas as pd
 
+from datamodules.errors import printable
 from zoo.report.tables import write_csv
-from zoo.report.text import printable
 
 
 def test_names_cannot_become_formulas_or_steer_a_terminal():

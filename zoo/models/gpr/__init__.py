@@ -10,11 +10,13 @@ from torch import Tensor
 from datamodules.clock import WEEK
 from datamodules.data import TrafficData
 from datamodules.errors import require, warn
+from zoo.detection import Detection
 from zoo.detector import Estimate
 from zoo.models.gpr import lessons, pooled, slicewise
 from zoo.models.gpr.description import Description
 from zoo.models.gpr.reference import Reference
 from zoo.numerics.classifiers import fit_logistic, logistic_odds, perceptron_odds
+from zoo.panels import Panel
 from zoo.readings import Readings
 from zoo.solver import Solver
 
@@ -149,6 +151,26 @@ class GPR(Solver):
                 table[:, columns] = described.series.T.to(table.dtype)
             frames.append(data.frame_of(placement.back(table.masked_fill_(~readings.observed.any(dim=0), torch.nan))))
         return frames[0], frames[1]
+
+    def panels(self, found: Detection) -> list[Panel]:
+        if found.events.empty:
+            return []
+        event = found.events.iloc[0]
+        data = found.data.select([event["peak_sensor"]])
+        mean, deviation = (frame.iloc[:, 0] for frame in self.reconstruct(data))
+        lines = {
+            "observed": data.to_frame().iloc[:, 0],
+            "reconstructed": mean,
+            "2 deviations above": mean + 2 * deviation,
+            "2 deviations below": mean - 2 * deviation,
+        }
+        days = pd.Timedelta(days=4)
+        around = pd.DataFrame(lines).loc[event["peak_time"] - days : event["peak_time"] + days]
+        return [
+            Panel(
+                "The reconstruction", f"{event['peak_sensor']} around the top event, from its sample.", "lines", around
+            )
+        ]
 
     def _describe(self, readings: Readings, series: slicewise.Series) -> Iterator[tuple[Tensor, Description]]:
         """Groups of columns that are treated alike, and their descriptions."""

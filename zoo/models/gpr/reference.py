@@ -50,7 +50,9 @@ class Reference(NamedTuple):
         )
 
         departure = values.sub_(weeks[slot]).mul_(seen)
-        factors = _components((departure / softened(weeks)[slot]).clamp_(-1, 1), _FACTORS)
+        # With more factors than this, a sensor would explain itself.
+        most = min(_FACTORS, max(1, len(size) // 10))
+        factors = _components((departure / softened(weeks)[slot]).clamp_(-1, 1), most)
         deviation = (group_sum(departure.square(), slot, slots) / counts.clamp(min=1)).sqrt()
         standard = departure.div_(deviation.clamp(min=1e-3)[slot])
         sums = [standard.clamp(-4, 4).sum(dim=1), (standard > 3).sum(dim=1), (standard < -3).sum(dim=1)]

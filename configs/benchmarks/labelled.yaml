@@ -1,0 +1,24 @@
+# Every model on the three labelled datasets: TRAFFIC_ZOO_DATA=folder traffic-zoo benchmark --config labelled
+# The two PyOD peers need the `baselines` extra. Random scores and profile are always included.
+models:
+  context:
+  context, causal: {model: context, causal: true}
+  gpr:
+  historical_average: {score: standardised}
+  ht_rpca: {growth: 1.4, tolerance: 1.0e-4}
+  lrdtl: {rank: 0.5, tolerance: 1.0e-3}
+  pca:
+  periodic_knn:
+  rpca:
+  s_dkfn: {seasons: [[7D, 4], [1D, 7]], score: standardised, batch_size: 256}
+  swtf:
+  three_sigma:
+  tmf: {rank: 0.5, tolerance: 1.0e-3}
+  pyod_knn:
+  pyod_iforest:
+datasets:
+  AnoLT: {data: AnoLT, path: $TRAFFIC_ZOO_DATA/anolt}
+  NYC: {data: NYC, path: $TRAFFIC_ZOO_DATA/nyc-2018}
+  Dodgers: {data: Dodgers, path: $TRAFFIC_ZOO_DATA/dodgers}
+seeds: [0]
+trainer: {max_epochs: 2}

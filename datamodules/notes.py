@@ -1,0 +1,37 @@
+"""What the reader understood, for the user to check."""
+
+from dataclasses import dataclass, field
+
+from datamodules.errors import warn
+
+
+@dataclass
+class Notes:
+    """
+    Attributes:
+        columns: The columns that were used, by role: time, sensor, value, labels, coordinates.
+        ignored: The other columns.
+        repeats: Readings of a sensor and time that had one already.
+        remarks: Each choice that the file did not spell out, and all that was left out.
+    """
+
+    files: list[str] = field(default_factory=list)
+    layout: str = "wide"
+    columns: dict[str, list[str]] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
+    repeats: int = 0
+    remarks: list[str] = field(default_factory=list)
+
+    def remark(self, text: str) -> None:
+        if text not in self.remarks:
+            self.remarks.append(text)
+
+    def loss(self, text: str) -> None:
+        """A remark on data that was left out or merged, which is also a warning."""
+        if text not in self.remarks:
+            warn(text)
+        self.remark(text)
+
+    def use(self, role: str, names: list[str]) -> None:
+        if names:
+            self.columns[role] = list(dict.fromkeys([*self.columns.get(role, []), *names]))

@@ -1,0 +1,40 @@
+"""How much the reader takes on. Each limit is far above real use, and lower on a machine with little memory."""
+
+import psutil
+
+from datamodules.errors import InputError
+
+MOST_BYTES = 16 * 10**9
+"""Of all files together, once decompressed."""
+MOST_EXPANSION = 300
+"""How many times its own size a compressed file of over `FREE_BYTES` may hold; real exports stay under 50."""
+FREE_BYTES = 10**8
+MOST_FILES = 100_000
+MOST_COLUMNS = 100_000
+MOST_CELLS = 2 * 10**9
+"""Time steps x sensors."""
+
+
+def require_bytes(size: int, what: object) -> None:
+    most = min(MOST_BYTES, psutil.virtual_memory().total // 3)
+    if size > most:
+        raise InputError(f"{what} holds over {most / 1e9:.1f} GB, which is the limit here; read a part of it.")
+
+
+def most_unpacked(packed: int) -> int:
+    return max(FREE_BYTES, MOST_EXPANSION * packed)
+
+
+def require_unpacked(size: int, packed: int, what: object) -> None:
+    require_bytes(size, what)
+    if size > most_unpacked(packed):
+        raise InputError(f"{what} unpacks to over {MOST_EXPANSION} times its size; if that is right, unpack it first.")
+
+
+def require_cells(steps: int, sensors: int) -> None:
+    most = min(MOST_CELLS, psutil.virtual_memory().total // 24)
+    if steps * sensors > most:
+        raise InputError(
+            f"{steps:,} times x {sensors:,} sensors are over the limit of {most:,} cells; check `time` and `sensor`, "
+            "or use `resample`."
+        )

@@ -1,0 +1,50 @@
+"""What a user can tell the reader. `read`, the commands and the `Table` datamodule all take these."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from datamodules.errors import require
+
+Columns = str | Sequence[str] | None
+File = str | os.PathLike[str] | None
+
+
+def _option(summary: str) -> Any:
+    return field(default=None, metadata={"help": summary})
+
+
+@dataclass(frozen=True)
+class Options:
+    time: Columns = _option("the column of time stamps, or the columns of date and time")
+    sensor: Columns = _option("the column, or columns, that name the sensor")
+    value: Columns = _option("the column, or columns, of readings")
+    layout: Literal["wide", "long", "slots"] | None = _option(
+        "wide (a column per sensor), long (a row per reading) or slots (a column per time of day)"
+    )
+    date_format: str | None = _option("day-first, month-first, year-first, or a strptime pattern")
+    timezone: str | None = _option("the zone whose clock the traffic follows, as in Europe/Paris")
+    missing: float | str | None = _option("the value that stands for a missing reading")
+    decimal: Literal[".", ","] | None = _option("the decimal mark")
+    encoding: str | None = _option("the text's encoding, as in cp1250")
+    sheet: str | None = _option("the sheet of a workbook")
+    resample: str | None = _option("a longer step to put the readings on, as in 1h")
+    aggregate: Literal["mean", "sum"] | None = _option("how to resample: mean (the default) or sum")
+    start: str | None = _option("the first time stamp, for a file without stamps")
+    step: str | None = _option("the time step of a file without stamps, as in 5min")
+    graph: File = _option("an adjacency matrix, edge list or table of road distances")
+    coordinates: File = _option("a table of sensor, latitude and longitude")
+    labels: File = _option("a column with 1 at each anomaly, or a file of such marks laid out like the data")
+    country: str | None = _option("whose public holidays apply, as in US or DE-NW")
+
+    def __post_init__(self) -> None:
+        for name, choices in (
+            ("layout", ("wide", "long", "slots")),
+            ("decimal", (".", ",")),
+            ("aggregate", ("mean", "sum")),
+        ):
+            value = getattr(self, name)
+            require(
+                value is None or value in choices, f"`{name}` must be {' or '.join(map(repr, choices))}, not {value!r}."
+            )

@@ -1,0 +1,103 @@
+"""What a cell or a column's name looks like."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Literal
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
+
+DATE = (
+    rf"(?:[a-z]{{2,9}}\.?,? +)??(?P<a>\d{{1,4}}|{_MONTH})"
+    rf"(?P<mark>[-/._年]|\.? )(?P<b>\d{{1,2}}|{_MONTH})(?:st|nd|rd|th)?"
+    r"(?:[-/._月]|[.,]? )(?P<c>\d{1,4})[日.]?"
+)
+CLOCK = (
+    r"(?P<hour>\d{1,2})(?:[:h.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap])?(?:\.?m\.?)?"
+    r"(?: ?(?:uhr|h))?"
+)
+OFFSET = r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<offset_hours>\d\d?):?(?P<offset_minutes>\d\d)?)?"
+STAMP = re.compile(rf"^{DATE}(?:(?:t|,? +|_){CLOCK}{OFFSET})?$")
+TIME_OF_DAY = re.compile(rf"^(?=.*(?::|\dh|[ap]\.?m)){CLOCK}(?: ?[-–] ?\d{{1,2}}:\d\d(?::\d\d)?)?$")
+NUMBER = re.compile(r"^[-+−]?(?:\d[\d.,' ’]*|[.,]\d+)(?:e[-+]?\d+)? ?%?$")
+MISSING = frozenset(
+    [
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "#n/a",
+        "#na",
+        "nan",
+        "null",
+        "none",
+        "nil",
+        "-",
+        "--",
+        "–",
+        "—",
+        "?",
+        ".",
+        "missing",
+        "inf",
+        "-inf",
+    ]
+)
+
+Kind = Literal["empty", "stamp", "clock", "number", "text"]
+
+
+def tidy(cell: str) -> str:
+    """Lower case, without stray or unusual spaces."""
+    return " ".join(cell.lower().split())
+
+
+@lru_cache(2**16)
+def kind_of(cell: str) -> Kind:
+    cell = tidy(cell)
+    if cell in MISSING:
+        return "empty"
+    if len(cell) > 60:
+        return "text"
+    if (stamp := STAMP.match(cell)) and not _grouped_digits(stamp):
+        return "stamp"
+    return "number" if NUMBER.match(cell) else "clock" if TIME_OF_DAY.match(cell) else "text"
+
+
+def _grouped_digits(stamp: re.Match[str]) -> bool:
+    return len(stamp["c"]) == 3 or (len(stamp["a"]) == 3 and stamp["a"].isdigit())
+
+
+def words(name: str) -> set[str]:
+    """The words of a column's name, without case or accents."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return set(re.findall(r"[a-z]+", unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()))
+
+
+def _vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+TIME_WORDS = _vocabulary("time timestamp datetime date day ts epoch unix datum zeit zeitstempel fecha jour ds")
+HOUR_WORDS = _vocabulary("hour hr h heure stunde hora uur")
+SENSOR_WORDS = _vocabulary(
+    "sensor station site detector loop counter link segment location id identifiant identifier vds zone series "
+    "zaehlstelle zahlstelle capteur"
+)
+LABEL_WORDS = _vocabulary("label anomaly anomalous")
+LATITUDE_WORDS, LONGITUDE_WORDS = _vocabulary("latitude lat"), _vocabulary("longitude lon lng")
+QUANTITIES = {
+    "flow": _vocabulary(
+        "flow volume vol count counts vehicles passengers traffic debit anzahl kfz intensidad intensiteit"
+    ),
+    "speed": _vocabulary("speed mph kph kmh vitesse geschwindigkeit velocidad"),
+    "occupancy": _vocabulary("occupancy occ occupation belegung density"),
+    "value": _vocabulary("value reading wert valeur valor"),
+}
+SIDE_WORDS = _vocabulary(
+    "temp temperature rain snow clouds wind humidity weather holiday weekday weekend year month day week hour minute "
+    "quality observed points samples version type status flag index unnamed lane lanes direction dir district length "
+    "of is id number no code mm c f all h"
+)
+"""A column that is named with these words alone is no sensor."""

@@ -1,0 +1,70 @@
+"""What was read, in figures."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from datamodules.clock import describe_seconds, elapsed_steps
+from datamodules.data import TrafficData
+from datamodules.errors import some
+
+_LAYOUTS = {
+    "wide": "a column per sensor",
+    "long": "a row per reading",
+    "slots": "a row per sensor and day, with a column per time",
+    "single": "a single series",
+    "ATD": "the ATD challenge's",
+}
+
+
+def summarise(data: TrafficData) -> dict[str, Any]:
+    """In plain types, as `traffic-zoo inspect --json` prints it."""
+    skipped = np.diff(elapsed_steps(data.times, data.step)) - 1
+    longest = int(skipped.argmax()) if skipped.any() else None
+    return {
+        **({} if data.notes is None else asdict(data.notes)),
+        "sensors": len(data.sensors),
+        "sensor_ids": list(data.sensors),
+        "step": str(data.step),
+        "step_seconds": int(data.step.total_seconds()),
+        "first": str(data.times[0]),
+        "last": str(data.times[-1]),
+        "times": len(data.times),
+        "readings": int(data.observed.sum()),
+        "missing": int(data.observed.size - data.observed.sum()),
+        "gaps": int(np.count_nonzero(skipped)),
+        "skipped_steps": int(skipped.sum()),
+        "longest_gap": None if longest is None else [str(time) for time in data.times[longest : longest + 2]],
+        "silent_sensors": [data.sensors[column] for column in np.flatnonzero(~data.observed.any(axis=0))],
+        "lowest": float(np.fmin.reduce(data.values, axis=None)),
+        "mean": float(np.nansum(data.values) / max(1, data.observed.sum())),
+        "highest": float(np.fmax.reduce(data.values, axis=None)),
+    }
+
+
+def describe(data: TrafficData) -> list[tuple[str, str]]:
+    """The same for people: pairs of a heading and a line."""
+    facts = summarise(data)
+    lines = []
+    if data.notes is not None:
+        lines += [("files", some(data.notes.files, 3)), ("layout", _LAYOUTS[data.notes.layout])]
+        lines += [(f"{role} from", some(names, 6)) for role, names in data.notes.columns.items()]
+        lines += [("ignored", some(data.notes.ignored, 12))] if data.notes.ignored else []
+    gaps = "none"
+    if facts["gaps"]:
+        gaps = "{gaps:,} breaks in time skip {skipped_steps:,} steps; the longest is from {} to {}".format(
+            *facts["longest_gap"], **facts
+        )
+    lines += [
+        ("sensors", f"{facts['sensors']:,}: {some(data.sensors, 4)}"),
+        ("step", describe_seconds(facts["step_seconds"]) if facts["step_seconds"] else "unknown"),
+        ("span", f"{facts['first']} to {facts['last']}, {facts['times']:,} times"),
+        ("readings", "{readings:,}, from {lowest:,.6g} to {highest:,.6g} with a mean of {mean:,.6g}".format(**facts)),
+        ("missing", f"{facts['missing']:,} cells ({facts['missing'] / data.values.size:.1%})"),
+        ("gaps", gaps),
+    ]
+    lines += [("no readings", some(facts["silent_sensors"]))] if facts["silent_sensors"] else []
+    if data.notes is not None:
+        lines += [("repeats", f"{data.notes.repeats:,}"), *(("note", remark) for remark in data.notes.remarks)]
+    return lines

@@ -1,0 +1,83 @@
+"""Sensor faults, found from the readings alone, whatever the model."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from datamodules.clock import DAY, HOUR, WEEK, wall_clock
+from datamodules.data import TrafficData
+
+_STUCK_FOR, _DEAD_FOR, _LEAST_READINGS = 2 * HOUR, 4 * HOUR, 5
+_LEAST_SURPRISE = 10.0  # in nats: a run that chance would give once in 20,000 tries
+_REPLAY_WEEKS = (1, 2, 3, 4)
+_REPLAY_FOR = DAY
+_LEAST_REPLAYED = 0.1  # of a sensor's readings; agencies patch shorter outages this way as a matter of course
+
+
+class Fault(NamedTuple):
+    """`rows` are those of its readings."""
+
+    kind: str
+    column: int
+    rows: np.ndarray
+
+
+def find_faults(data: TrafficData) -> Iterator[Fault]:
+    if data.paths is not None:  # flows that were counted from trips have no sensor that could fail
+        return
+    clock, step = wall_clock(data.times), data.step.total_seconds()
+    order = np.argsort(clock, kind="stable")
+    earlier = []
+    for weeks in _REPLAY_WEEKS:
+        row = order[np.searchsorted(clock[order], clock - weeks * WEEK)]
+        earlier.append(np.where(clock[row] == clock - weeks * WEEK, row, -1))
+    for first in range(0, len(data.sensors), 64):
+        for column, values in enumerate(np.ascontiguousarray(data.values[:, first : first + 64].T), first):
+            rows = np.flatnonzero(~np.isnan(values))
+            flat = list(_flat_runs(values[rows], clock[rows], step))
+            yield from (Fault("dead" if values[rows[run[0]]] == 0 else "stuck", column, rows[run]) for run in flat)
+            yield from (Fault("replaying", column, run) for run in _replays(values, earlier, clock, step))
+
+
+def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each stretch of true begins, and where it has ended."""
+    edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def _flat_runs(values: np.ndarray, clock: np.ndarray, step: float) -> Iterator[np.ndarray]:
+    """Runs of one value that last a day, or that are too long for these hours; an empty road at night is not."""
+    same = values[1:] == values[:-1]
+    starts, ends = _runs(same)
+    starts, ends = starts[ends - starts >= _LEAST_READINGS - 1], ends[ends - starts >= _LEAST_READINGS - 1]
+    if not len(starts):
+        return
+    hour = clock[1:] % DAY // HOUR + 24 * (clock[1:] % WEEK >= 5 * DAY)
+    surprise = np.append(0, -np.log((np.bincount(hour, same) + 1) / (np.bincount(hour) + 1))[hour].cumsum())
+    # A quiet road stays at zero for long once it is there, so short steps are counted by the quarter hour.
+    surprise = (surprise[ends] - surprise[starts]) * np.where(values[starts] == 0, min(1, step / 900), 1)
+    length = (ends - starts + 1) * step
+    long = length >= np.where(values[starts] == 0, _DEAD_FOR, _STUCK_FOR)
+    faulty = long & ((surprise >= _LEAST_SURPRISE) | (length >= max(3 * DAY, 14 * step)))
+    yield from (np.arange(start, end + 1) for start, end in zip(starts[faulty], ends[faulty], strict=True))
+
+
+def _replays(values: np.ndarray, earlier: list[np.ndarray], clock: np.ndarray, step: float) -> Iterator[np.ndarray]:
+    """Stretches that copy an earlier week while they vary. Copies less than a week apart are one fault."""
+    padded, copied = np.append(values, np.nan), np.zeros(len(values), dtype=bool)
+    least = max(7, DAY / 2 / max(step, 1))
+    for row in earlier:
+        same = values == padded[row]
+        if same.sum() < least:
+            continue
+        comparable = np.flatnonzero(~np.isnan(values + padded[row]))
+        starts, ends = _runs(same[comparable])
+        runs = (comparable[start:end] for start, end in zip(starts, ends, strict=True) if end - start >= least)
+        varied = [run for run in runs if len(np.unique(values[run])) >= 5]
+        if sum(map(len, varied)) >= _LEAST_REPLAYED * len(comparable):
+            copied[np.concatenate(varied)] = True
+    rows = np.flatnonzero(copied)
+    for stretch in np.split(rows, np.flatnonzero(np.diff(clock[rows]) > WEEK) + 1):
+        if len(stretch) * step >= _REPLAY_FOR:
+            yield stretch

@@ -1,0 +1,61 @@
+"""`traffic-zoo benchmark`."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from datamodules.errors import printable, require
+from zoo.cli.configs import find_config
+from zoo.cli.options import Parser, allow_local_imports
+
+
+def run(arguments: list[str]) -> None:
+    parser = Parser(
+        "traffic-zoo benchmark", "Run models x datasets x seeds, and write a leaderboard. Run it again to resume."
+    )
+    parser.add_argument(
+        "--config", "-c", default="simulated", help="a file, or a shipped plan: simulated (the default) or labelled"
+    )
+    parser.add_argument("--out", metavar="DIR", help="the folder for the results (default: runs/benchmark-CONFIG)")
+    parser.add_argument("--data", metavar="FILE", help="your own labelled table, in place of the config's datasets")
+    parser.add_argument("--labels", help="its column or file of labels, unless a column is named label or anomaly")
+    parser.add_argument("--wandb.mode", dest="mode", choices=("offline", "online", "disabled"), help="as in `train`")
+    parser.add_argument("--wandb.project", dest="project", default="traffic-zoo", help="as in `train`")
+    options = parser.parse_args(arguments)
+
+    from zoo.atomic import replacing
+    from zoo.evaluation.leaderboard import as_markdown, rank, result_of
+    from zoo.evaluation.plan import read_plan
+    from zoo.report.folder import RunFolder
+    from zoo.report.tables import write_csv
+    from zoo.report.tracking import Tracking
+
+    allow_local_imports()
+    config = find_config(options.config, "benchmarks")
+    own = options.data and {Path(options.data).stem: {"path": options.data, "labels": options.labels}}
+    require(not own or Path(options.data).exists(), f"{options.data} does not exist.")
+    plan = read_plan(config, own)
+    folder = RunFolder(options.out or f"runs/benchmark-{config.stem}", "", overwrite=False).path
+    results = []
+    with Tracking(options.mode, options.project).run(folder, {"runs": [asdict(each) for each in plan]}) as tracked:
+        for number, each in enumerate(plan, 1):
+            results.append(result := result_of(each, folder / "results"))
+            outcome = f"failed: {result['failure']}" if "failure" in result else f"{result['seconds']:.1f} s"
+            print(
+                printable(f"[{number}/{len(plan)}] {each.model} on {each.dataset}, seed {each.seed}: {outcome}"),
+                flush=True,
+            )
+        require(
+            not all("failure" in result for result in results),
+            f"Every run failed; the first said: {results[0].get('failure')}",
+        )
+        board = rank(results)
+        with replacing(folder / "leaderboard.csv") as table, replacing(folder / "leaderboard.md") as page:
+            write_csv(board, table)
+            page.write_text(as_markdown(board), "utf-8")
+        if tracked is not None:
+            import wandb
+
+            tracked.log(
+                {"leaderboard": wandb.Table(dataframe=board.astype({"failure": object}).fillna({"failure": ""}))}
+            )
+    print("", *map(printable, as_markdown(board).splitlines()), f"\nResults are in {folder}", sep="\n")

@@ -1,0 +1,1 @@
+"""Score readings as they arrive: lines -> whole steps -> scores -> events that open and close."""

@@ -1,0 +1,94 @@
+"""Wang and Sun, "Diagnosing Spatiotemporal Traffic Anomalies with Low-Rank Tensor Autoregression"."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from torch import Tensor
+
+from datamodules.data import TrafficData
+from datamodules.errors import require
+from zoo.detection import Detection
+from zoo.factoriser import Factoriser
+from zoo.numerics.dynamic_factors import Factors, Problem
+from zoo.numerics.weight_filter import Dynamic, filter_weights, learn_dynamic
+from zoo.panels import Panel
+from zoo.readings import Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """The dynamics at one time. A matrix maps the sensors' departures from their means, in the data's units,
+    from the step before (columns) to this step (rows).
+
+    Attributes:
+        matrix: The system matrix.
+        change: How it changed in this step.
+        drivers: Each sensor's share in that change, the largest first.
+    """
+
+    matrix: pd.DataFrame
+    change: pd.DataFrame
+    drivers: pd.Series
+
+
+class LRDTL(Factoriser):
+    """A VAR(1) whose matrix varies in time with low rank; an abrupt change of that matrix is an anomaly."""
+
+    dynamic = True
+    right: Tensor
+
+    def __init__(self, online: bool = False, **kwargs: Any) -> None:
+        """
+        Args:
+            online: Follow the weights with a Kalman filter, which makes the model causal.
+        """
+        super().__init__(**kwargs)
+        self.causal = online
+
+    def learn_from(self, weights: Tensor) -> None:
+        if self.causal:
+            self.keep(**{f"weight_{name}": part for name, part in learn_dynamic(weights)._asdict().items()})
+
+    def track(self, readings: Readings) -> tuple[Problem, Factors, Tensor]:
+        if not self.causal:
+            return super().track(readings)
+        problem = self.problem(readings, *self.penalties.tolist())
+        dynamic = Dynamic(*(getattr(self, f"weight_{name}") for name in Dynamic._fields))
+        before, after = filter_weights(problem, self.left, self.right, dynamic, readings.clock // readings.step)
+        return problem, Factors(self.left, self.right, before), after - before
+
+    def panels(self, found: Detection) -> list[Panel]:
+        time = found.network_score.idxmax()
+        diagnosis = self.diagnose(found.data, time)
+        drivers = diagnosis.drivers.index[:25]
+        caption = f"The system matrix's largest change, at {time}: each column's effect on each row's next reading."
+        return [
+            Panel(
+                "How fast the dynamics change",
+                "The paper's score for the whole network.",
+                "lines",
+                found.network_score.to_frame("score"),
+            ),
+            Panel("What changed", caption, "matrix", diagnosis.change.loc[drivers, drivers]),
+        ]
+
+    def diagnose(self, data: TrafficData, time: pd.Timestamp | str) -> Diagnosis:
+        """The system matrix at one of the data's stamps, its change, and the sensors that drive it."""
+        stamp = pd.Timestamp(time)
+        stamp = stamp.tz_localize(data.times.tz, ambiguous=True) if stamp.tz is None else stamp
+        require(stamp in data.times, f"The data has no step at {time}.")
+        readings, placement = self.arrange(data)
+        row = int(placement.rows[data.times.get_loc(stamp)])
+        problem, factors, change = self.track(readings)
+        residual = (problem.targets - problem.predict(factors)) * problem.mask
+        drive = self.drive(factors, change[row : row + 1], residual[row : row + 1])[0] * readings.observed[row]
+        ids = pd.Index(self.layout.sensors, name="sensor")
+
+        def matrix(weights: Tensor) -> pd.DataFrame:
+            product = (self.scale[:, None] * self.left * weights) @ (self.right / self.scale[:, None]).T
+            return pd.DataFrame(product.cpu().numpy(), ids, ids)
+
+        shares = pd.Series((drive / drive.sum().clamp(min=1e-30)).cpu().numpy(), ids, name="share")
+        weights = factors.weights[row] + change[row] * self.causal
+        return Diagnosis(matrix(weights), matrix(change[row]), shares.sort_values(ascending=False))

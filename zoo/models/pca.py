@@ -1,0 +1,57 @@
+"""The subspace method that Xu et al. compare with."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from datamodules.clock import WEEK
+from datamodules.errors import require
+from zoo.detector import Estimate
+from zoo.numerics.sliding_tucker import knee
+from zoo.readings import Readings
+from zoo.solver import Solver
+
+
+class PCA(Solver):
+    """What is left of each step's readings outside the few patterns that the sensors share."""
+
+    causal = True
+    usual: Tensor  # (slots in a week, N), which stands in for gaps
+    mean: Tensor
+    scale: Tensor
+    basis: Tensor
+
+    def __init__(self, rank: int | None = None, **kwargs: Any) -> None:
+        """
+        Args:
+            rank: The number of patterns. By default the knee of the reconstruction error.
+        """
+        super().__init__(**kwargs)
+        require(rank is None or rank > 0, f"`rank` must be at least 1, not {rank}.")
+        self.rank = rank
+
+    def check(self, readings: Readings) -> None:
+        least = (self.rank or 1) + 1
+        require(readings.values.shape[1] >= least, f"pca compares sensors, so it needs {least} or more.")
+        require(len(readings) >= 10, f"pca needs 10 steps to learn from, and has {len(readings)}.")
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        return 8 * (8 * steps * sensors + 4 * sensors**2), "use fewer sensors or a shorter span"
+
+    def solve(self, readings: Readings) -> None:
+        self.keep(usual=readings.weekly_median())
+        values = self._filled(readings)
+        deviation = values.std(dim=0)
+        self.keep(mean=values.mean(dim=0), scale=deviation.where(deviation > 1e-9 * values.abs().amax(dim=0), 1))
+        scaled = (values - self.mean) / self.scale
+        gram = scaled.T @ scaled
+        rank = self.rank or knee(gram)
+        self.keep(basis=torch.linalg.eigh(gram).eigenvectors[:, -rank:])
+
+    def estimate(self, readings: Readings) -> Estimate:
+        scaled = (self._filled(readings) - self.mean) / self.scale
+        return Estimate(scaled @ self.basis @ self.basis.T * self.scale + self.mean)
+
+    def _filled(self, readings: Readings) -> Tensor:
+        return readings.values.where(readings.observed, self.usual[readings.slot(WEEK)])

@@ -1,0 +1,207 @@
+"""Xu et al., "Anomaly Detection in Road Networks Using Sliding-Window Tensor Factorization"."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from datamodules.clock import WEEK
+from datamodules.errors import require
+from zoo.alarms.events import AnomalyType
+from zoo.detection import Detection
+from zoo.detector import Estimate
+from zoo.numerics.sliding_tucker import SlidingTucker, knee
+from zoo.panels import Panel
+from zoo.readings import Readings
+from zoo.solver import Solver
+
+ASP, ALSP, ALP = range(3)
+_ABRUPT, _ONSET = 0.75, 8
+
+
+class SWTF(Solver):
+    """A Tucker factorization of links x recent slots x days, updated at each step, finds three types of anomaly."""
+
+    causal = True
+    anomaly_types = (
+        AnomalyType(
+            "ASP", "It does this every day, but it follows a rhythm that the other links do not.", recurring=True
+        ),
+        AnomalyType(
+            "ALSP", "A sudden change, unlike its other days and unlike the other links: as at an accident or a closure."
+        ),
+        AnomalyType("ALP", "Unlike its other days, but gradual or shared with other links: as at a large event."),
+    )
+
+    usual: Tensor  # (slots in a week, N), which stands in for gaps and for the days before the data
+    noise: Tensor  # (N,) of the square roots
+    spatial: Tensor
+    ranks: Tensor
+    deltas: Tensor  # the thresholds of equation 3, for the four statistics of `_statistics`
+
+    def __init__(
+        self,
+        window: int | None = None,
+        days: int = 28,
+        ranks: Sequence[int] | None = None,
+        sigmas: float = 4.0,
+        factorization: Literal["bisvd", "hosvd", "dta", "ota"] = "bisvd",
+        **kwargs: Any,
+    ) -> None:
+        """
+        Args:
+            window: The recent slots in the tensor. By default 30, or a third of a day if that is fewer.
+            days: The days in the tensor, today among them; weeks, for daily data.
+            ranks: For links, window and days. By default each is the knee of its reconstruction error.
+            sigmas: The L of equation 3: a threshold is so many standard deviations above the mean.
+            factorization: The paper's Bi-SVD updates, or one of the slower methods that it compares them with.
+        """
+        super().__init__(**kwargs)
+        require(days >= 3 and (window is None or window >= 2), "`days` must be at least 3, and `window` at least 2.")
+        require(ranks is None or (len(ranks) == 3 and min(ranks) > 0), "`ranks` must be three numbers above 0.")
+        require(factorization in ("bisvd", "hosvd", "dta", "ota"), "`factorization` must be bisvd, hosvd, dta or ota.")
+        self._window, self.days, self._ranks, self.sigmas = window, days, ranks, sigmas
+        self.factorization = factorization
+
+    @property
+    def window(self) -> int:
+        return self._window or max(2, min(30, self.layout.cycle_steps // 3))
+
+    def check(self, readings: Readings) -> None:
+        least, sensors = 3 * self.layout.cycle_steps, readings.values.shape[1]
+        require(len(readings) >= least, f"swtf needs {least} steps to learn from, and has {len(readings)}.")
+        if self._ranks is not None:
+            fits = (
+                self._ranks[0] <= min(sensors, self.window * self.days)
+                and self._ranks[1] < self.window
+                and self._ranks[2] < self.days
+            )
+            require(fits, f"swtf needs `ranks` below its tensor's shape, {sensors} x {self.window} x {self.days}.")
+
+    def history_steps(self) -> int:
+        return (self.days + 1) * self.layout.cycle_steps + self.window + _ONSET
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        series = (14 * steps + 2 * self.history_steps() + 3 * self.window * self.days) * sensors
+        return 8 * (series + 5 * sensors**2), "lower `days`, or use fewer sensors or a shorter span"
+
+    def solve(self, readings: Readings) -> None:
+        self.keep(usual=readings.weekly_median())
+        distance = (_root(readings.values) - _root(self.usual)[readings.slot(WEEK)]).abs()
+        noise = 1.3 * distance.clamp(max=3 * distance.nanmean(dim=0)).nanmean(dim=0)
+        # A link that is nearly always empty still has the noise of one vehicle, and a constant one has a little.
+        level, gaps = readings.values.abs().nanmean(dim=0), readings.values.diff(dim=0).abs()
+        least = 0.4 * ((level + gaps.where(gaps > 0, torch.inf).amin(dim=0)).sqrt() - level.sqrt())
+        self.keep(noise=torch.maximum(noise, least.where(least.isfinite(), 0.1 * level.sqrt())).where(level > 0, 1))
+
+        series, position = self.series(readings)
+        ends = position[torch.linspace(0, len(position) - 1, 9, device=self.device)[1:].long()].tolist()
+        knees, links = [], series.new_zeros(series.shape[1], series.shape[1])
+        for end in ends:  # the window's shapes differ through the day, so each sample has its own knees
+            grams = SlidingTucker(self._slabs(series, end), (1, 1, 1), spatial=torch.ones_like(links[:, :1])).grams()
+            knees.append([knee(gram) for gram in grams])
+            links += grams[0]
+        ranks = position.new_tensor(self._ranks) if self._ranks else position.new_tensor(knees).median(dim=0).values
+        self.keep(ranks=ranks, spatial=torch.linalg.eigh(links).eigenvectors[:, -int(ranks[0]) :])
+
+        *of_links, spatial, _ = self._statistics(readings)
+        samples_of = [each.abs()[readings.observed] for each in of_links] + [spatial]
+        self.keep(deltas=torch.stack([self._delta(samples) for samples in samples_of]))
+
+    def _delta(self, samples: Tensor) -> Tensor:
+        """Equation 3, taken again without what it flags: a single closure would otherwise inflate it."""
+        delta = samples.max()
+        for _ in range(3):
+            kept = samples[samples <= delta]
+            delta = kept.mean() + self.sigmas * kept.std(correction=0)
+        return delta.clamp(min=1e-3)
+
+    def preset_threshold(self) -> float:
+        return 1.0
+
+    def estimate(self, readings: Readings) -> Estimate:
+        habit, short, long, spatial, fitted = self._statistics(readings)
+        abrupt = _came_in_one_step(long.nan_to_num())
+        habit, short, long, network = (
+            z.abs() / delta for z, delta in zip((habit, short, long, spatial), self.deltas, strict=True)
+        )
+        # A long build-up also leaves the short-term pattern, and a weak link of a closure does not quite.
+        sudden = abrupt & ((short > 0.5) | (network[:, None] <= 1))
+        types = torch.where((long <= 1) & (habit > long), ASP, torch.where(sudden, ALSP, ALP))
+        roots = fitted * self.noise
+        return Estimate(roots * roots.abs(), torch.where(types == ASP, habit, long), network, types.to(torch.int8))
+
+    def panels(self, found: Detection) -> list[Panel]:
+        if found.data.paths is None:
+            return []
+        routes = found.paths().query("event <= 10").groupby("event").head(4)
+        caption = "The paths that best account for each of the top events' links. paths.csv has them all."
+        return [Panel("The routes behind the events", caption, "table", routes.assign(links=routes["links"].map(len)))]
+
+    def _statistics(self, readings: Readings) -> tuple[Tensor, ...]:
+        """At each step, the abnormal components of section III-D, and the normal long-term one.
+
+        They are: (T, N) the largest on the window's mode, for the mean of the earlier days and for what today adds;
+        (T, N) today's newest on the days' mode; and (T,) the norm of today's on the links' mode.
+        """
+        series, position = self.series(readings)
+        first = int(position[max(0, readings.wanted - _ONSET) :].min())
+        habit, short, fitted = series.new_zeros(3, len(series) - first, series.shape[1])
+        spatial = series.new_zeros(len(series) - first)
+        for end, tucker in self.slide(series, first):
+            links, window, days = tucker.factors
+            today = tucker.ring[:, :, -1][tucker.order]
+            normal = (tucker.ring @ (days @ days[-1]))[tucker.order]
+            both = torch.stack([tucker.ring[:, :, :-1].mean(dim=2)[tucker.order], today - normal])
+            habit[end - first], short[end - first] = (both - window @ (window.T @ both)).abs().amax(dim=1)
+            fitted[end - first] = normal[-1]
+            spatial[end - first] = torch.linalg.norm(today - today @ links @ links.T)
+        rows = (position - first).clamp(min=0)
+        return habit[rows], short[rows], _root(readings.values) / self.noise - fitted[rows], spatial[rows], fitted[rows]
+
+    def slide(self, series: Tensor, first: int) -> Iterator[tuple[int, SlidingTucker]]:
+        """The factorization at each position of `series` from `first` on.
+
+        It starts afresh each day. That bounds its memory, so that live scoring can reproduce it exactly.
+        """
+        cycle, ranks = self.layout.cycle_steps, tuple(self.ranks.tolist())
+        for morning in range(first - first % cycle, len(series), cycle):
+            tucker = SlidingTucker(self._slabs(series, morning - 1), ranks, self.factorization, self.spatial)
+            for end in range(morning, min(morning + cycle, len(series))):
+                tucker.push(series[end - (self.days - 1) * cycle : end + 1 : cycle].T)
+                if end >= first:
+                    yield end, tucker
+
+    def _slabs(self, series: Tensor, end: int) -> Tensor:
+        """The (window, links, days) tensor whose newest entry is at `end`."""
+        back = torch.arange(self.days - 1, -1, -1, device=self.device) * self.layout.cycle_steps
+        return series[torch.arange(end - self.window + 1, end + 1, device=self.device)[:, None] - back].mT.contiguous()
+
+    def series(self, readings: Readings) -> tuple[Tensor, Tensor]:
+        """Scaled square roots at every slot of every day, without gaps; and (T,) each reading's position there."""
+        cycle, length = self.layout.cycle_steps, self.layout.cycle_seconds
+        slots = torch.from_numpy(self.layout.slots).to(self.device)
+        present, day = torch.unique(readings.clock // length, return_inverse=True)
+        lead = self.days + self.window // cycle + 1
+        days = torch.cat([present[0] + torch.arange(-lead, 0, device=self.device), present])
+        position = (lead + day) * cycle + torch.searchsorted(slots, readings.slot(length)).clamp(max=cycle - 1)
+        clock = (days[:, None] * length + slots * readings.step).flatten()[: int(position.max()) + 1]
+        series = self.usual[clock % WEEK // readings.step]
+        new = position > torch.cat([position[:1] - 1, position.cummax(dim=0).values[:-1]])  # not an hour repeated
+        series[position[new]] = readings.values[new].where(readings.observed[new], series[position[new]])
+        return _root(series) / self.noise, position
+
+
+def _came_in_one_step(residual: Tensor) -> Tensor:
+    """(T, N) whether most of a residual's recent size arose in a single one of the last steps."""
+    recent = F.pad(residual, (0, 0, _ONSET, 0))
+    jumps = recent.diff(dim=0).unfold(0, _ONSET, 1)
+    jump = torch.where(residual > 0, jumps.amax(dim=2), -jumps.amin(dim=2))
+    return jump > _ABRUPT * recent.abs().unfold(0, _ONSET + 1, 1).amax(dim=2)
+
+
+def _root(values: Tensor) -> Tensor:
+    """Counts have about the same noise at every level once their square root is taken."""
+    return values.sign() * values.abs().sqrt()
