@@ -34,7 +34,13 @@ def to_utf8(source: Source, encoding: str | None, notes: Notes) -> bytes:
     if encoding is None and not content.isascii():
         try:
             content.decode()
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            text = content[: error.start + 2**20].decode(errors="replace")
+            if 10 * text.count("\ufffd") < sum(not char.isascii() for char in text[-(2**20) :]):
+                line = content.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{source.name} is UTF-8 but for line {line:,}; mend that, or set `encoding`."
+                ) from None
             encoding = _guess(content)
             notes.remark(f"The text is not UTF-8 and was read as {encoding}; if names look wrong, set `encoding`.")
     if encoding is not None:

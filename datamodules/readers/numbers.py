@@ -60,7 +60,7 @@ def blank_markers(values: np.ndarray, marker: str | None, notes: Notes) -> np.nd
 def _parse(
     cells: pd.Series, separator: str | None, decimal: str | None, marker: str | None, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
-    cells = cells.str.lower().str.replace("[\u00a0\u202f\u2009]", " ", regex=True).str.strip()
+    cells = cells.str.normalize("NFKC").str.lower().str.strip()  # also makes every kind of space a plain one
     empty = cells.isin([*MISSING, marker or ""])
     cells = cells.mask(empty, "").str.replace("−", "-").str.replace(r" ?%$", "", regex=True)
     cells = cells.mask(

@@ -92,6 +92,8 @@ def value_columns(kinds: dict[str, Kind], long: bool, wide: bool) -> list[str]:
     elif len(measured) < len(main) / 5 or (len({quantity(name) for name in main}) == 1 and not side):
         return main
     filled = [name for name in main if kinds[name] == "number"]
+    if len(filled) == 1:
+        return filled
     either = "" if long else ", or set `layout` to wide if each is a sensor"
     raise InputError(f"Several columns could be the reading ({some(filled, 12)}); choose with `value`{either}.")
 

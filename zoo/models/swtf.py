@@ -129,7 +129,7 @@ class SWTF(Solver):
         )
         # A long build-up also leaves the short-term pattern, and a weak link of a closure does not quite.
         sudden = abrupt & ((short > 0.5) | (network[:, None] <= 1))
-        types = torch.where((long <= 1) & (habit > long), ASP, torch.where(sudden, ALSP, ALP))
+        types = torch.where((long <= 1) & (habit > 1), ASP, torch.where(sudden, ALSP, ALP))
         roots = fitted * self.noise
         return Estimate(roots * roots.abs(), torch.where(types == ASP, habit, long), network, types.to(torch.int8))
 

@@ -15,6 +15,15 @@ Figure = dict[str, Any]
 
 DROP, SURGE, INK, MUTED = "#1f66a8", "#c8402b", "#1d2733", "#8a97a6"
 _SIGNED = [[0, DROP], [0.4, "#e6eef6"], [0.5, "#f7f8fa"], [0.6, "#f8eae6"], [1, SURGE]]
+_FLAGGED = [
+    [0, DROP],
+    [0.245, "#5f97c8"],
+    [0.27, "#e4edf6"],
+    [0.5, "#fff"],
+    [0.73, "#f9e9e5"],
+    [0.755, "#dd8272"],
+    [1, SURGE],
+]
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS = 200, 900, 2000
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
@@ -60,10 +69,10 @@ def heatmap(found: Detection) -> Figure:
         "type": "heatmap",
         "x": stamps(pd.DatetimeIndex(times)),
         "y": [f"{name}{' ' * names[:row].count(name)}" for row, name in enumerate(names)],
-        "z": numbers(cells.T.round(1)),
+        "z": numbers(cells.T.round(2)),
         "zmin": -2,
         "zmax": 2,
-        "colorscale": _SIGNED,
+        "colorscale": _FLAGGED,
         "hoverongaps": False,
         "hovertemplate": "%{y}<br>%{x}<br>%{z} x the threshold<extra></extra>",
         "colorbar": {

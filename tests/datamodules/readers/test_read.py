@@ -135,6 +135,12 @@ def test_an_array_needs_its_timing():
     assert not data.observed[1, 1]
 
 
+def test_a_stray_byte_does_not_turn_utf8_into_a_code_page():
+    Path("table.csv").write_bytes(long().to_csv(index=False).encode().replace("ô".encode(), b"\xf4", 1))
+    with pytest.raises(InputError, match="UTF-8 but for line 3"):
+        read("table.csv")
+
+
 def test_limits(monkeypatch):
     monkeypatch.setattr(limits, "FREE_BYTES", 10**5)
     Path("bomb.csv.gz").write_bytes(gzip.compress(b"0" * 10**7))

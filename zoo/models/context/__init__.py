@@ -48,8 +48,8 @@ class Context(Solver):
         enough = readings.days >= 3 and len(readings) >= 10
         require(
             enough,
-            f"context needs 3 days and 10 steps to learn what is usual; "
-            f"the data has {readings.days} and {len(readings)}.",
+            "The data is too short: context needs 3 days and 10 steps to learn what is usual, "
+            f"and has {readings.days} days and {len(readings)} steps.",
         )
 
     def history_steps(self) -> int:
