@@ -1,4 +1,4 @@
-# A wandb sweep, from the checkout: WANDB_MODE=online wandb sweep configs/sweeps/s_dkfn.yaml, then wandb agent ID
+# A wandb sweep, from the checkout: wandb sweep configs/sweeps/s_dkfn.yaml, then wandb agent ID
 # It compares validation losses, so the test span has no say in the choice.
 program: train.py
 method: bayes

@@ -26,9 +26,7 @@ def pyod_scores(name: str, split: Split, seed: int) -> np.ndarray:
     try:
         cls = getattr(import_module(f"pyod.models.{name.lower()}"), name)
     except ImportError:
-        raise InputError(
-            "PyOD is not installed; run `pip install 'traffic-zoo[baselines]'`, or `pip install pyod`."
-        ) from None
+        raise InputError("PyOD is not installed; run `pip install pyod`.") from None
     data, known = split.data, len(split.known.times)
     angles = 2 * np.pi * wall_clock(data.times)[:, None] / [DAY, WEEK]
     when = 2 * np.hstack([np.sin(angles), np.cos(angles)])

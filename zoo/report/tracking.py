@@ -19,7 +19,7 @@ class Tracking:
     """
     Args:
         mode: `offline` writes into the run's folder, for a later `wandb sync`. By default WANDB_MODE if
-            that is set, else offline.
+            that is set, else offline, unless a sweep's agent started the run.
         project: The wandb project.
         entity: The wandb user or team.
         name: The run's name; by default its folder's.
@@ -33,7 +33,7 @@ class Tracking:
     @contextmanager
     def run(self, folder: Path, config: dict[str, Any]) -> Iterator[Any]:
         """Yields a wandb run, or None if tracking is disabled."""
-        mode: Any = self.mode or os.environ.get("WANDB_MODE", "offline")
+        mode: Any = self.mode or os.environ.get("WANDB_MODE", "online" if "WANDB_SWEEP_ID" in os.environ else "offline")
         if mode == "disabled":
             yield None
             return
