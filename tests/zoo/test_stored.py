@@ -1,0 +1,53 @@
+"""What earlier versions stored still opens, and gives what it gave. Run as a module to store a new model's files."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import datamodules
+import zoo
+from tests.support import fit, traffic
+from zoo.live.watcher import Watcher
+
+STORED = Path(__file__).with_name("stored")
+
+
+@pytest.mark.parametrize("name", zoo.models())
+def test_a_stored_checkpoint_gives_its_stored_scores(name):
+    found = zoo.load(STORED / f"{name}.ckpt").detect(datamodules.read(STORED / "new.csv"))
+    stored = pd.read_csv(STORED / f"{name}.csv", index_col=0)
+    np.testing.assert_allclose(found.scores, stored, rtol=5e-3, atol=1e-3 * stored.max(axis=None))
+
+
+def resume(state):
+    watcher = Watcher(zoo.load(STORED / "historical_average.ckpt"), state, scores=True)
+    messages = list(watcher.feed((STORED / "new.csv").read_bytes().splitlines()))
+    return [sum(message["scores"].values()) for message in messages if message["status"] == "scores"]
+
+
+def test_a_stored_state_of_watch_resumes():
+    sums = resume(Path(shutil.copy(STORED / "watch.state", ".")))
+    np.testing.assert_allclose(sums, json.loads((STORED / "watch.json").read_text()))
+    assert len(sums) == 12
+
+
+if __name__ == "__main__":
+    data = traffic(6, 16, incidents_per_day=1)
+    if not (STORED / "new.csv").exists():
+        data.during(slice(-24, None)).to_frame().to_csv(STORED / "new.csv")
+    for name in zoo.models():
+        if not (STORED / f"{name}.ckpt").exists():
+            model = fit(name, data.during(slice(-24)))
+            model.save(STORED / f"{name}.ckpt")
+            model.detect(datamodules.read(STORED / "new.csv")).scores.to_csv(
+                STORED / f"{name}.csv", float_format="%.6g"
+            )
+    if not (STORED / "watch.state").exists():
+        watcher = Watcher(zoo.load(STORED / "historical_average.ckpt"), STORED / "watch.state")
+        list(watcher.feed((STORED / "new.csv").read_bytes().splitlines()[:13]))
+        watcher.save()
+        (STORED / "watch.json").write_text(json.dumps(resume(STORED / "watch.state")) + "\n")
