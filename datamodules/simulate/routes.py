@@ -37,7 +37,7 @@ class _Streets:
         )
         self.ends = np.hstack([one_way, one_way[::-1]])
         self.place = np.stack(np.divmod(junction.ravel(), side), axis=1)
-        self.cost: np.ndarray = random.uniform(1, 2, self.ends.shape[1])
+        self.cost = random.uniform(1, 2, int(self.ends.shape[1]))
         self._link = {pair: link for link, pair in enumerate(zip(*self.ends.tolist(), strict=True))}
 
     def routes(self, pairs: np.ndarray, closed: int | None = None) -> list[list[int]]:
