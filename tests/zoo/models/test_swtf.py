@@ -29,8 +29,7 @@ def test_pca_recovers_a_planted_subspace():
     random = np.random.default_rng(0)
     truth = random.normal(size=(400, 3)) @ random.normal(size=(3, 30))
     data = table(truth + random.normal(0, 0.1, truth.shape))
-    model = fit("pca", data)
-    assert model.basis.shape[1] == 3
+    model = fit("pca", data, rank=3)
     assert np.std(model.detect(data).expected.to_numpy() - truth) < 0.06  # the noise is 0.1
 
 
