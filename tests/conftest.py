@@ -9,6 +9,7 @@ import pytest
 import torch
 from hypothesis import settings
 
+torch.set_num_threads(1)  # pytest may have imported torch already, for its warning filters
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

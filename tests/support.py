@@ -14,7 +14,14 @@ from datamodules.simulate.traffic import simulate_traffic
 
 ROOT = Path(__file__).parent.parent
 
-SMALL = {"ht_rpca": {"growth": 1.5, "tolerance": 1e-4}}
+SMALL = {
+    "astgcn": {"channels": 4},
+    "ht_rpca": {"growth": 1.5, "tolerance": 1e-4},
+    "skf": {"rank": 3},
+    "stawnet": {"channels": 4},
+    "svr": {"samples": 150},
+    "telemanom": {"units": 8},
+}
 """Arguments that make a model quick, where its defaults are not."""
 
 

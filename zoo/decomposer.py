@@ -88,5 +88,14 @@ class Decomposer(Solver):
         return expected
 
 
+def rank_for(model: Decomposer, asked: int | None) -> int:
+    """The rank of a normal part that is a product of two factors. It must be below the number of sensors."""
+    sensors = len(model.layout.sensors)
+    rank = max(1, min(10, sensors // 4)) if asked is None else asked
+    require(rank > 0, f"`rank` must be at least 1, not {rank}.")
+    require(rank < sensors, f"{model.model_name()} with rank {rank} needs {rank + 1} sensors, and has {sensors}.")
+    return rank
+
+
 def _same(first: Tensor, second: Tensor) -> bool:
     return first.device == second.device and torch.equal(first.view(torch.int64), second.view(torch.int64))

@@ -13,7 +13,8 @@ from datamodules.clock import WEEK
 from datamodules.errors import require, warn
 from zoo import ranks
 from zoo.detector import Estimate
-from zoo.numerics.dynamic_factors import Factors, Problem, alternate, fit_weights, outer_rows, rank_by_share
+from zoo.numerics.batches import outer_rows
+from zoo.numerics.dynamic_factors import Factors, Problem, alternate, fit_weights, rank_by_share
 from zoo.numerics.seasons import hold
 from zoo.numerics.smoothing import Smoothing
 from zoo.readings import Readings
@@ -142,10 +143,7 @@ class Factoriser(Solver):
             return validation_error(self.problem(readings.during(held), eta, beta), left, right, self.held_out)
 
         jobs = [(*penalties, held) for penalties in self.grid for held in folds]
-        errors = ranks.share(
-            lambda numbers: torch.stack([error(*jobs[number]) for number in numbers.tolist()]),
-            torch.arange(len(jobs), device=self.device),
-        )
+        errors = ranks.share_each(lambda number: error(*jobs[number]), len(jobs), self.device)
         return self.grid[int(errors.view(len(self.grid), -1).nanmean(dim=1).argmin())]
 
     def preset_threshold(self) -> float:

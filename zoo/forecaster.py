@@ -12,6 +12,7 @@ from torch.utils.data import DataLoader
 from datamodules.errors import InputError, require
 from datamodules.graphs import Graph
 from zoo import ranks
+from zoo.numerics.seasons import hold
 from zoo.predictor import Predictor
 from zoo.readings import Readings
 from zoo.windows import Windows
@@ -26,6 +27,9 @@ class Forecaster(Predictor):
     shares_work = True
     uses_graph = False
     """If set, `edge_index` and `edge_weight` hold the road graph, else one from coordinates or correlations."""
+
+    holds_gaps = False
+    """If set, a missing input is the last reading, if that is at most `window` steps old; else the mean."""
 
     mean: Tensor
     deviation: Tensor
@@ -69,22 +73,29 @@ class Forecaster(Predictor):
 
     def learn(self, training: Readings) -> None:
         """`keep` the statistics that `features` and the network need."""
-        mean = training.values.nanmean(dim=0).nan_to_num()
-        deviation = (training.values - mean).square().nanmean(dim=0).sqrt().nan_to_num()
-        deviation = torch.maximum(deviation, 1e-3 * mean.abs())
-        self.keep(mean=mean, deviation=torch.where(deviation > 0, deviation, 1e-3 * deviation.max().clamp(min=1e-9)))
+        mean, deviation = training.mean_and_deviation()
+        self.keep(mean=mean, deviation=deviation)
         if self.uses_graph:
             graph = (self.layout.graph or Graph.from_correlations(training.values.numpy())).to_pyg()
             self.keep(edge_index=graph.edge_index, edge_weight=graph.edge_weight)
 
     def features(self, readings: Readings) -> tuple[Tensor, Tensor]:
         """(T, F, N) in the data's units, and where they are real. See `Windows`. NaN becomes the mean."""
-        return readings.values[:, None], readings.observed[:, None]
+        values = hold(readings.values, self.window) if self.holds_gaps else readings.values
+        return values[:, None], readings.observed[:, None]
+
+    def batch_bytes(self, sensors: int) -> float:
+        """The memory that the network takes in a training step."""
+        return 0
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        advice = "lower `batch_size`, or use fewer sensors or a shorter span"
+        return super().memory_needed(steps, sensors)[0] + self.batch_bytes(sensors), advice
 
     # Scoring
 
     def history_steps(self) -> int:
-        return self.window + self.horizon
+        return (1 + self.holds_gaps) * self.window + self.horizon
 
     def predict(self, readings: Readings) -> Tensor:
         windows = self.windows_of(readings)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
+import torch
 import torch.distributed as dist
 from torch import Tensor
 
@@ -41,6 +42,21 @@ def share(function: Callable[[Tensor], Tensor], stack: Tensor) -> Tensor:
     gathered = result.new_empty(ranks, *padded.shape)
     dist.all_gather(list(gathered), padded)
     return gathered.flatten(0, 1)[:total]
+
+
+def share_each(
+    function: Callable[[int], Tensor], count: int, device: torch.device, on_step: Callable[[], None] = lambda: None
+) -> Tensor:
+    """The stack of `function(0)` to `function(count - 1)`, each computed by one rank."""
+
+    def some(numbers: Tensor) -> Tensor:
+        results = []
+        for number in numbers.tolist():
+            results.append(function(number))
+            on_step()
+        return torch.stack(results)
+
+    return share(some, torch.arange(count, device=device))
 
 
 def once(function: Callable[[], T]) -> T:

@@ -60,6 +60,13 @@ class Readings:
         """How many calendar days have a step."""
         return len(torch.unique(self.clock // DAY))
 
+    def mean_and_deviation(self) -> tuple[Tensor, Tensor]:
+        """(N,) each, to scale by: finite and above zero even where a sensor is constant or has no reading."""
+        mean = self.values.nanmean(dim=0).nan_to_num()
+        deviation = (self.values - mean).square().nanmean(dim=0).sqrt().nan_to_num()
+        deviation = torch.maximum(deviation, 1e-3 * mean.abs())
+        return mean, torch.where(deviation > 0, deviation, 1e-3 * deviation.max().clamp(min=1e-9))
+
     def daily_median(self) -> Tensor:
         """(slots in a day, N) each sensor's median by time of day; its overall one where it has none."""
         medians = group_median(self.values, self.slot(DAY), self.slots_in(DAY))

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 from torch_geometric import EdgeIndex
-from torch_geometric.utils import add_remaining_self_loops, scatter, to_undirected
+from torch_geometric.utils import add_remaining_self_loops, get_laplacian, scatter, to_dense_adj, to_undirected
 
 warnings.filterwarnings("ignore", "Sparse (CSR tensor support is in beta|invariant checks are implicitly)")
 
@@ -22,6 +22,17 @@ def hop_matrices(edge_index: Tensor, edge_weight: Tensor, size: int, hops: int) 
         edges, weights = power.indices(), power.values()
         matrices.append((edges, weights / scatter(weights, edges[0], dim_size=size)[edges[0]]))
     return matrices
+
+
+def chebyshev_polynomials(edge_index: Tensor, edge_weight: Tensor, size: int, order: int) -> Tensor:
+    """(order, N, N) the first Chebyshev polynomials of the undirected graph's Laplacian, scaled to [-1, 1]."""
+    edges, weights = get_laplacian(*to_undirected(edge_index, edge_weight, size, reduce="max"), num_nodes=size)
+    laplacian = to_dense_adj(edges, edge_attr=weights, max_num_nodes=size)[0]
+    identity = torch.eye(size, device=laplacian.device)
+    polynomials = [identity, 2 * laplacian / torch.linalg.eigvalsh(laplacian)[-1].clamp(min=1e-12) - identity]
+    while len(polynomials) < order:
+        polynomials.append(2 * polynomials[1] @ polynomials[-1] - polynomials[-2])
+    return torch.stack(polynomials[:order])
 
 
 class EdgeConv(nn.Module):

@@ -30,19 +30,25 @@ class RPCA(Decomposer):
         self.gamma, self.growth = gamma, growth
 
     def check(self, readings: Readings) -> None:
-        require(readings.values.shape[1] >= 2, "rpca compares sensors, so it needs two or more; try `profile`.")
-        require(len(readings) >= 10, f"rpca needs 10 steps to learn from, and has {len(readings)}.")
+        name = self.model_name()
+        require(readings.values.shape[1] >= 2, f"{name} compares sensors, so it needs two or more; try `profile`.")
+        require(len(readings) >= 10, f"{name} needs 10 steps to learn from, and has {len(readings)}.")
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         return 8 * (16 * steps * sensors + 6 * min(steps, sensors) ** 2), "use fewer sensors or a shorter span"
 
+    def shrinkage(self, gamma: float) -> Callable[[Tensor, float], Tensor]:
+        """The proximal operator of the penalty on the normal part."""
+        return shrink_matrix
+
     def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
         share = float(observed.double().mean())
+        gamma = self.gamma or (max(matrix.shape) * share) ** -0.5
         return decompose(
             matrix,
             observed,
-            shrink_matrix,
-            gamma=self.gamma or (max(matrix.shape) * share) ** -0.5,
+            self.shrinkage(gamma),
+            gamma=gamma,
             first_threshold=0.1 * float(torch.linalg.norm(matrix)),
             growth=self.growth or max(1.1, 1 + 0.5 * share**3),
             tolerance=self.tolerance,

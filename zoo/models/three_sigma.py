@@ -14,7 +14,7 @@ class ThreeSigma(Solver):
     scores_new_sensors = True
 
     def check(self, readings: Readings) -> None:
-        require(readings.days >= 14, f"three_sigma needs two weeks, and has {readings.days} days.")
+        require(readings.days >= 14, f"{self.model_name()} needs two weeks, and has {readings.days} days.")
 
     def history_steps(self) -> int:
         return 26 * WEEK // self.layout.step

@@ -1,4 +1,4 @@
-"""Apply a function to a stack of independent problems."""
+"""Work on a stack of independent problems."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -27,3 +27,8 @@ def map_in_threads(function: Callable[[Tensor], Tensor], stack: Tensor) -> Tenso
             return torch.cat(list(pool.map(function, chunks)))
     finally:
         torch.set_num_threads(threads)
+
+
+def outer_rows(rows: Tensor) -> Tensor:
+    """(K, R) to (K, R²). With it, one product gives the Gram matrices for a stack of weightings."""
+    return (rows[:, :, None] * rows[:, None, :]).flatten(1)

@@ -4,6 +4,8 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
+FOREST_DEPTH = 6
+
 _HIDDEN = 32
 _STEPS, _BATCH = 700, 1024
 
@@ -36,7 +38,7 @@ def logistic_odds(weights: Tensor, features: Tensor) -> Tensor:
     return features.to(weights.dtype) @ weights[:-1] + weights[-1]
 
 
-def fit_perceptron(features: Tensor, labels: Tensor, importance: Tensor, generator: torch.Generator) -> Tensor:
+def fit_perceptron(features: Tensor, labels: Tensor, importance: Tensor, generator: torch.Generator | None) -> Tensor:
     """The flat weights of a network with two hidden layers, for features of about unit size."""
     sizes = _sizes(features.shape[1])
     weights = (0.15 * torch.randn(sum(sizes), generator=generator, device="cpu")).to(features.device).requires_grad_()
@@ -57,6 +59,26 @@ def perceptron_odds(weights: Tensor, features: Tensor) -> Tensor:
     first, first_bias, second, second_bias, last, bias = weights.split(_sizes(features.shape[1]))
     hidden = F.silu(F.linear(features, first.view(_HIDDEN, -1), first_bias))
     return F.silu(F.linear(hidden, second.view(_HIDDEN, -1), second_bias)) @ last + bias
+
+
+def forest_odds(forest: Tensor, features: Tensor) -> Tensor:
+    """(P,) log odds: the sum of the leaves that each point reaches.
+
+    `forest` is (trees, nodes, 4): a node's feature, its threshold, and its children below and from that
+    threshold. A leaf has its value in place of the threshold, and -1 for children.
+    """
+    nodes = forest.flatten(0, 1)
+    own = torch.arange(len(nodes), device=forest.device)[:, None]
+    roots = own[:: forest.shape[1], 0]
+    children = torch.where(nodes[:, 2:] < 0, own, own - own % forest.shape[1] + nodes[:, 2:].long()).flatten()
+    feature, threshold = nodes[:, 0].long(), nodes[:, 1].contiguous()
+    odds = []
+    for rows in features.to(forest.dtype).split(2048):
+        at = roots.expand(len(rows), -1)
+        for _ in range(FOREST_DEPTH):
+            at = children.take(2 * at + (rows.gather(1, feature.take(at)) >= threshold.take(at)))
+        odds.append(threshold.take(at).sum(dim=1))
+    return torch.cat(odds)
 
 
 def _sizes(features: int) -> list[int]:

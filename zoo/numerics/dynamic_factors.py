@@ -11,6 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from zoo.numerics.batches import outer_rows
 from zoo.numerics.smoothing import Smoothing
 
 _ROWS_AT_ONCE = 256
@@ -172,11 +173,6 @@ class Problem:
         if factors.right is not None:
             factors = factors._replace(right=self.best_right(factors))
         return self.balanced(factors._replace(weights=self.best_weights(factors)))
-
-
-def outer_rows(rows: Tensor) -> Tensor:
-    """(K, R) to (K, R²)."""
-    return (rows[:, :, None] * rows[:, None, :]).flatten(1)
 
 
 def alternate(

@@ -8,7 +8,7 @@ from torch import Tensor
 from zoo.numerics.robust import nanquantile
 
 
-def _lagged(values: Tensor, clock: Tensor, period: int, count: int) -> Iterator[Tensor]:
+def lagged(values: Tensor, clock: Tensor, period: int, count: int) -> Iterator[Tensor]:
     """(T, N) `values` as they were 1, 2, ..., `count` periods earlier on the clock; NaN if there is no such step."""
     stamps, order = clock.sort(stable=True)  # the clock goes back an hour every autumn
     rows = torch.arange(len(clock), device=clock.device)
@@ -21,7 +21,7 @@ def _lagged(values: Tensor, clock: Tensor, period: int, count: int) -> Iterator[
 def lagged_mean(values: Tensor, clock: Tensor, period: int, count: int) -> Tensor:
     """(T, N) the mean at the same phase of the `count` periods before; NaN if none has a value."""
     total, seen = torch.zeros_like(values), torch.zeros_like(values)
-    for earlier in _lagged(values, clock, period, count):
+    for earlier in lagged(values, clock, period, count):
         seen += ~earlier.isnan()
         total += earlier.nan_to_num_()
     return total / seen
@@ -30,7 +30,7 @@ def lagged_mean(values: Tensor, clock: Tensor, period: int, count: int) -> Tenso
 def lagged_median(values: Tensor, clock: Tensor, period: int, count: int) -> Tensor:
     """Like `lagged_mean`."""
     chunks = values.split(max(1, 2**22 // (len(values) * count)), dim=1)
-    return torch.cat([nanquantile(torch.stack(list(_lagged(c, clock, period, count)), 2), 0.5, 2) for c in chunks], 1)
+    return torch.cat([nanquantile(torch.stack(list(lagged(c, clock, period, count)), 2), 0.5, 2) for c in chunks], 1)
 
 
 def last_true(mask: Tensor) -> Tensor:

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 
 
-def removal_operator(gram: Tensor, threshold: float) -> Tensor:
-    """The Q for which `Y - Q @ Y` is Y with its singular values lowered by `threshold`.
+def removal_operator(gram: Tensor, threshold: float, rank: int | None = None) -> Tensor:
+    """The Q for which `Y - Q @ Y` is Y with its singular values lowered by `threshold`, and at most `rank` kept.
 
     `gram` is `Y @ Y.mH`, (..., n, n). Working with the part that is removed, not the part that is
     kept, makes rounding errors shrink with the threshold.
@@ -14,11 +14,13 @@ def removal_operator(gram: Tensor, threshold: float) -> Tensor:
     # A Gram matrix cannot resolve eigenvalues below its rounding error; they may come out negative.
     resolution = torch.finfo(power.dtype).eps * power[..., -1:]
     singular = torch.maximum(power, resolution).sqrt().clamp(min=threshold)
+    if rank is not None:
+        singular[..., :-rank] = threshold
     return (vectors * (threshold / singular).unsqueeze(-2)) @ vectors.mH
 
 
-def shrink_matrix(matrix: Tensor, threshold: float) -> Tensor:
+def shrink_matrix(matrix: Tensor, threshold: float, rank: int | None = None) -> Tensor:
     """Singular value thresholding, through the Gram matrix of the shorter side."""
     if matrix.shape[0] > matrix.shape[1]:
-        return shrink_matrix(matrix.T, threshold).T
-    return torch.addmm(matrix, removal_operator(matrix @ matrix.T, threshold), matrix, alpha=-1)
+        return shrink_matrix(matrix.T, threshold, rank).T
+    return torch.addmm(matrix, removal_operator(matrix @ matrix.T, threshold, rank), matrix, alpha=-1)

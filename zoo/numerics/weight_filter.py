@@ -5,11 +5,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from zoo.numerics.blocks import overlapping_blocks
 from zoo.numerics.dynamic_factors import Problem
-
-BLOCK = 96
-"""The filter's output for each block of so many steps comes from a run that began one block earlier. So it
-has a bounded memory, live scoring reproduces it exactly, and all blocks are filtered at once."""
 
 _LAG = 12
 
@@ -34,9 +31,6 @@ def filter_weights(
     problem: Problem, left: Tensor, right: Tensor | None, dynamic: Dynamic, tick: Tensor
 ) -> tuple[Tensor, Tensor]:
     """(T, R) each step's weights before and after its reading is seen. `tick` (T,) counts steps on the clock."""
-    block = tick.cummax(dim=0).values // BLOCK
-    blocks = block.unique()
-    first, own, end = (torch.searchsorted(block, blocks + shift) for shift in (-1, 0, 1))
     mean, memory, steady = dynamic
     decay = memory[:, None] * memory
     values, vectors = torch.linalg.eigh(steady * (1 - decay))
@@ -46,13 +40,11 @@ def filter_weights(
     identity = torch.eye(len(mean), dtype=mean.dtype, device=mean.device)
 
     before, after = torch.empty_like(pull), torch.empty_like(pull)
-    state, covariance = mean.expand(len(blocks), -1), steady.expand(len(blocks), -1, -1)
-    for offset in range(int((end - first).max())):
-        row = torch.minimum(first + offset, end - 1)
-        kept = (first + offset >= own) & (first + offset < end)
+    state, covariance = mean, steady
+    for row, kept in overlapping_blocks(tick):
         evidence = problem.evidence(left, projections, row)
-        covariance = torch.linalg.solve(identity + covariance @ evidence, covariance)
+        covariance = torch.linalg.solve(identity + covariance @ evidence, covariance.expand_as(evidence))
         updated = state + (covariance @ (pull[row, :, None] - evidence @ state[..., None]))[..., 0]
-        before[row[kept]], after[row[kept]] = state[kept], updated[kept]
+        before[row[kept]], after[row[kept]] = state.expand_as(updated)[kept], updated[kept]
         state, covariance = mean + memory * (updated - mean), covariance * decay + noise
     return before, after

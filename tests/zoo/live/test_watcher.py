@@ -19,6 +19,7 @@ CAUSAL = {
     "profile": {},
     "swtf": {"days": 5},
     "s_dkfn": {},
+    "skf": {},
     "lrdtl": {"online": True, "rank": 3},
 }
 

@@ -70,7 +70,7 @@ def test_the_result_has_the_datas_shape_and_units(name):
 @every_model
 def test_a_spike_in_new_days_stands_out(name):
     model, new = fitted(name), NEW
-    if name == "three_sigma":
+    if name in ("abc", "three_sigma"):
         model, new = fit(name, LONG.during(slice(-72))), LONG.during(slice(-72, None))
     values = new.values.copy()
     values[60, 2] = 4 * np.nanmax(KNOWN.values)

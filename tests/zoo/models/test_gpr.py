@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 from functools import cache
 
@@ -5,16 +6,20 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+import xgboost
 
-from datamodules import ATD, TrafficData
+import zoo
+from datamodules import ATD, InputError, TrafficData
 from datamodules.errors import TrafficWarning
 from datamodules.slices import label_slices, slice_deviations
 from tests import public_files
 from tests.support import fit, table, traffic
 from zoo.evaluation.metrics import evaluate
 from zoo.layout import Layout
+from zoo.models.gpr.boosting import fit_forest
 from zoo.models.gpr.engineering import Engineered
 from zoo.models.gpr.slicewise import KERNELS
+from zoo.numerics.classifiers import forest_odds
 
 pytestmark = pytest.mark.xdist_group("gpr")
 both = pytest.mark.parametrize("pool", [True, False])
@@ -106,6 +111,44 @@ def test_a_reading_is_lent_to_nearby_hours_and_like_days():
 def test_three_sigma_on_complete_data_is_the_organisers_rule():
     found = fit("three_sigma", CITY).detect(CITY)
     np.testing.assert_allclose(found.scores, np.abs(slice_deviations(CITY, "organisers")), atol=1e-8)
+
+
+def test_abc_recovers_the_labels_of_complete_data():
+    assert evaluate(fit("abc", CITY).detect(CITY))["roc_auc"] > 0.99
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"reconstruction": "xgboost"}, {"classifier": "xgboost", "pool": False}, {"classifier": "xgboost"}],
+    ids=str,
+)
+def test_xgboost_recovers_the_labels_and_its_checkpoint_is_tensors(options, monkeypatch):
+    data = Sampled(CITY)
+    model = fit("gpr", data, reach=[1], **options)
+    model.save("model.ckpt")
+    found = model.detect(data.split.data)
+    assert evaluate(found, data.split)["f1"] > 0.5
+    assert not found.scores.equals(trained(model.pool).detect(data.split.data).scores)
+    one = data.split.data.select(["S00"])
+    mean, deviation = (frame.to_numpy() for frame in model.reconstruct(one))
+    assert 0.7 < (np.abs(mean - CITY.values[:, :1]) < 2 * deviation).mean() < 0.999
+
+    monkeypatch.setitem(sys.modules, "xgboost", None)
+    with pytest.raises(InputError, match="pip install xgboost"):
+        fit("gpr", data, **options)
+    if "classifier" in options:
+        assert zoo.load("model.ckpt").detect(data.split.data).scores.equals(found.scores)
+
+
+def test_a_forests_tensor_gives_xgboosts_own_odds():
+    features = torch.randn(3000, 5).round(decimals=1)  # so that points lie on thresholds
+    labels = features[:, 0] * features[:, 1] + 0.3 * torch.randn(3000) > 0.5
+    theirs = xgboost.XGBClassifier(base_score=0.5, n_jobs=1).fit(features.numpy(), labels.numpy())
+    np.testing.assert_allclose(
+        forest_odds(fit_forest(features, labels), features),
+        theirs.predict(features.numpy(), output_margin=True),
+        atol=1e-4,
+    )
 
 
 def test_score_writes_a_submission_a_reconstruction_and_patterns(cli, tmp_path):

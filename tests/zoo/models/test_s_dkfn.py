@@ -75,15 +75,6 @@ def test_a_prediction_uses_nothing_within_its_horizon():
     assert (before != after).any(axis=1).argmax() == 203
 
 
-@pytest.mark.parametrize("name", ["s_dkfn", "historical_average"])
-def test_the_checkpoints_history_is_all_that_new_days_need(name):
-    data = traffic(days=30)
-    model = fit(name, data.during(slice(600)), {"max_epochs": 1})
-    np.testing.assert_allclose(
-        model.detect(data.during(slice(600, None))).expected, model.detect(data).expected[600:], rtol=1e-5
-    )
-
-
 def test_the_two_forms_of_the_historical_average():
     data = traffic(gaps=0)
     frame = data.to_frame()

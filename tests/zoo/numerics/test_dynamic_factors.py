@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.reference.dynamic_factors import plain_sweep
+from zoo.numerics.blocks import BLOCK
 from zoo.numerics.dynamic_factors import Factors, Problem, alternate, rank_by_share
 from zoo.numerics.smoothing import Smoothing
-from zoo.numerics.weight_filter import BLOCK, Dynamic, filter_weights
+from zoo.numerics.weight_filter import Dynamic, filter_weights
 
 cases = given(st.integers(0, 999), st.booleans(), st.booleans(), st.booleans())
 

@@ -12,10 +12,9 @@ from datamodules.data import TrafficData
 from datamodules.errors import require, warn
 from zoo.detection import Detection
 from zoo.detector import Estimate
-from zoo.models.gpr import lessons, pooled, slicewise
+from zoo.models.gpr import boosting, lessons, pooled, slicewise
 from zoo.models.gpr.description import Description
 from zoo.models.gpr.reference import Reference
-from zoo.numerics.classifiers import fit_logistic, logistic_odds, perceptron_odds
 from zoo.panels import Panel
 from zoo.readings import Readings
 from zoo.solver import Solver
@@ -35,8 +34,8 @@ class GPR(Solver):
     reaches: Tensor  # (R,) the paper's k
     kernel_number: Tensor
     cutoffs: Tensor  # (R,) in log odds; absent without labels
-    coefficients: Tensor  # (R, 7), without pooling
-    networks: Tensor  # (folds, weights), with pooling
+    coefficients: Tensor  # (R, ...) each rate's classifier, without pooling
+    networks: Tensor  # (folds, ...) each fold's classifier, with pooling
 
     def __init__(
         self,
@@ -44,6 +43,8 @@ class GPR(Solver):
         kernel: Literal["rational_quadratic", "rbf", "matern", "exp_sine", "best"] = "rational_quadratic",
         reach: Sequence[int] = (1, 3, 5),
         seed: int = 0,
+        reconstruction: Literal["gp", "xgboost"] = "gp",
+        classifier: Literal["auto", "xgboost"] = "auto",
         **kwargs: Any,
     ) -> None:
         """
@@ -53,15 +54,23 @@ class GPR(Solver):
             reach: The values to try, at each sampling rate, for the paper's k: the steps either side of a
                 slice whose readings it borrows.
             seed: For the samples that are drawn from the training sensors.
+            reconstruction: `xgboost` is the paper's XGBoost-1. It treats each sensor alone, whatever `pool` says.
+            classifier: `auto` is a small network with pooling, and else the paper's logistic regression.
+                `xgboost` without pooling is the paper's XGBoost-2.
         """
         super().__init__(**kwargs)
         require(kernel in (*slicewise.KERNELS, "best"), f"`kernel` must be one of {', '.join(slicewise.KERNELS)}.")
         require(reach and min(reach) >= 0, "`reach` must list at least one number of steps.")
-        self.pool, self.kernel, self.reach, self.seed = pool, kernel, reach, seed
+        require(reconstruction in ("gp", "xgboost"), f"`reconstruction` must be gp or xgboost, not {reconstruction!r}.")
+        require(classifier in ("auto", "xgboost"), f"`classifier` must be auto or xgboost, not {classifier!r}.")
+        self.pool, self.kernel, self.reach, self.seed = pool and reconstruction == "gp", kernel, reach, seed
+        self.reconstruction, self.classifier = reconstruction, classifier
 
     def check(self, readings: Readings) -> None:
         require(readings.days >= 14, f"gpr needs two weeks to learn from, and has {readings.days} days.")
         require(WEEK % readings.step == 0, "gpr needs a time step that divides a week.")
+        if "xgboost" in (self.reconstruction, self.classifier):
+            boosting.library()
 
     def history_steps(self) -> int:
         return 26 * WEEK // self.layout.step
@@ -82,7 +91,9 @@ class GPR(Solver):
             if self.pool and complete.values.shape[1] >= _LEAST_TO_POOL:
                 self.keep(**{f"reference_{name}": part for name, part in Reference.of(complete)._asdict().items()})
                 if taught:
-                    networks, cutoffs = lessons.train_pooled(complete, rates, generator, on_step)
+                    networks, cutoffs = lessons.train_pooled(
+                        complete, rates, self._classifier(generator), generator, on_step
+                    )
                     self.keep(networks=networks, cutoffs=cutoffs)
             else:
                 self._train_slicewise(complete, rates, generator, taught, on_step)
@@ -107,21 +118,30 @@ class GPR(Solver):
             errors = slicewise.compare_kernels(sample, self.reach[0], generator)
             kernel = min(errors, key=errors.__getitem__)
         self.keep(kernel_number=self.rates.new_tensor(slicewise.KERNELS.index(kernel), dtype=torch.long))
+        method, classifier = self._method(), self._classifier(generator)
         reaches, coefficients, cutoffs = [self.reach[len(self.reach) // 2]] * len(rates), [], []
         for position, rate in enumerate(rates if taught else []):
             if len(self.reach) > 1:
                 few, _ = lessons.downsample(complete, rate, generator, _SENSORS_TO_SEARCH)
-                trials = {k: slicewise.describe(few, kernel, k).features[:, 1:] for k in self.reach}
-                reaches[position] = max(trials, key=lambda k: lessons.cross_validate(trials[k], few)[0])
+                trials = {k: slicewise.describe(few, method, k).features[:, 1:] for k in self.reach}
+                reaches[position] = max(trials, key=lambda k: lessons.cross_validate(trials[k], few, classifier)[0])
             sample, _ = lessons.downsample(complete, rate, generator)
-            features = slicewise.describe(sample, kernel, reaches[position]).features[:, 1:]
-            f1, cutoff = lessons.cross_validate(features, sample)
-            coefficients.append(fit_logistic(features, lessons.point_labels(sample)))
+            features = slicewise.describe(sample, method, reaches[position]).features[:, 1:]
+            f1, cutoff = lessons.cross_validate(features, sample, classifier)
+            coefficients.append(classifier.fit(features, lessons.point_labels(sample)))
             cutoffs.append(cutoff)
             on_step(rate=rate, reach=reaches[position], cross_validated_f1=f1)
         self.keep(reaches=self.rates.new_tensor(reaches, dtype=torch.long))
         if taught:
             self.keep(coefficients=torch.stack(coefficients), cutoffs=self.rates.new_tensor(cutoffs))
+
+    def _method(self) -> str:
+        return "xgboost" if self.reconstruction == "xgboost" else slicewise.KERNELS[int(self.kernel_number)]
+
+    def _classifier(self, generator: torch.Generator | None = None) -> lessons.Classifier:
+        if self.classifier == "xgboost":
+            return lessons.FOREST
+        return lessons.perceptron(generator) if hasattr(self, "reference_profile") else lessons.LOGISTIC
 
     def preset_threshold(self) -> float:
         return 0.5 if hasattr(self, "cutoffs") else 3.0
@@ -179,20 +199,21 @@ class GPR(Solver):
             reference = Reference(*(getattr(self, f"reference_{name}") for name in Reference._fields))
             yield torch.arange(len(rate_of), device=self.device), pooled.describe(readings, reference, series)
             return
-        kernel = slicewise.KERNELS[int(self.kernel_number)]
+        method = self._method()
         for position in rate_of.unique():
             columns = (rate_of == position).nonzero()[:, 0]
-            yield columns, slicewise.describe(readings.select(columns), kernel, int(self.reaches[position]), series)
+            yield columns, slicewise.describe(readings.select(columns), method, int(self.reaches[position]), series)
 
     def _classify(self, features: Tensor, rate: Tensor) -> Tensor:
         """The probability of an anomaly, shifted so that every rate's cutoff is at one half (equation 4.8)."""
         if not hasattr(self, "cutoffs") or not len(rate):
             return features[:, 0]
+        odds_of = self._classifier().odds
         if hasattr(self, "networks"):
             chunks = features[:, 1:].split(2**16)
-            odds = torch.cat([torch.stack([perceptron_odds(net, x) for net in self.networks]).mean(0) for x in chunks])
+            odds = torch.cat([torch.stack([odds_of(net, x) for net in self.networks]).mean(0) for x in chunks])
         else:
-            odds = logistic_odds(self.coefficients[rate[0]], features[:, 1:])
+            odds = odds_of(self.coefficients[rate[0]], features[:, 1:])
         return (odds.double() - self.cutoffs[rate]).sigmoid()
 
 

@@ -2,19 +2,36 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from zoo.alarms.thresholds import best_f1_threshold
-from zoo.models.gpr import pooled
+from zoo.models.gpr import boosting, pooled
 from zoo.models.gpr.reference import Reference
-from zoo.numerics.classifiers import fit_logistic, fit_perceptron, logistic_odds, perceptron_odds
+from zoo.numerics.classifiers import fit_logistic, fit_perceptron, forest_odds, logistic_odds, perceptron_odds
 from zoo.readings import Readings
 
 FOLDS = 3
 _MOST_READINGS = 300_000  # per rate; at high rates, fewer sensors are enough
 _ORDINARY, _ORDINARY_KEPT = 1.5, 0.05  # of the readings this close to their mean, the network sees this share
+
+
+class Classifier(NamedTuple):
+    """`fit(features, labels, ...)` gives a tensor, from which `odds(tensor, features)` gives log odds."""
+
+    fit: Callable[..., Tensor]
+    odds: Callable[[Tensor, Tensor], Tensor]
+
+
+LOGISTIC = Classifier(fit_logistic, logistic_odds)
+FOREST = Classifier(boosting.fit_forest, forest_odds)
+
+
+def perceptron(generator: torch.Generator | None) -> Classifier:
+    return Classifier(partial(fit_perceptron, generator=generator), perceptron_odds)
 
 
 def sampling_rates(readings: Readings) -> Tensor:
@@ -46,13 +63,13 @@ def point_labels(sample: Readings) -> Tensor:
     return sample.labels.T[sample.observed.T]
 
 
-def cross_validate(features: Tensor, sample: Readings) -> tuple[float, float]:
-    """Section 4.4: the F1 and the cutoff, in log odds, of a logistic regression on sensors that it did not see."""
+def cross_validate(features: Tensor, sample: Readings, classifier: Classifier = LOGISTIC) -> tuple[float, float]:
+    """Section 4.4: the F1 and the cutoff, in log odds, of a classifier on sensors that it did not see."""
     labels, (sensor, row) = point_labels(sample), sample.observed.T.nonzero().T
     fold = sensor % FOLDS if sample.values.shape[1] >= FOLDS else row * FOLDS // len(sample)
     odds = features.new_zeros(len(labels), dtype=torch.float64)
     for held in (fold == each for each in range(FOLDS)):
-        odds[held] = logistic_odds(fit_logistic(features[~held], labels[~held]), features[held])
+        odds[held] = classifier.odds(classifier.fit(features[~held], labels[~held]), features[held]).double()
     if not labels.any():
         return 0.0, 0.0
     cutoff = best_f1_threshold(odds, labels)
@@ -60,21 +77,25 @@ def cross_validate(features: Tensor, sample: Readings) -> tuple[float, float]:
 
 
 def train_pooled(
-    complete: Readings, rates: list[float], generator: torch.Generator, on_step: Callable[..., None]
+    complete: Readings,
+    rates: list[float],
+    classifier: Classifier,
+    generator: torch.Generator,
+    on_step: Callable[..., None],
 ) -> tuple[Tensor, Tensor]:
-    """A perceptron per fold, and each rate's cutoff in log odds."""
+    """A classifier per fold, and each rate's cutoff in log odds."""
     columns = zip(*_pooled_examples(complete, rates, generator, on_step), strict=True)
     features, labels, importance, fold, rate = map(torch.cat, columns)
-    networks, odds = [], torch.zeros_like(importance)
+    fitted, odds = [], torch.zeros_like(importance)
     for held in (fold == each for each in range(FOLDS)):
-        networks.append(fit_perceptron(features[~held], labels[~held], importance[~held], generator))
-        odds[held] = perceptron_odds(networks[-1], features[held])
+        fitted.append(classifier.fit(features[~held], labels[~held], importance[~held]))
+        odds[held] = classifier.odds(fitted[-1], features[held])
     cutoffs = []
     for position in range(len(rates)):
         chosen = (rate == position) if (labels & (rate == position)).any() else torch.ones_like(labels)
         repeats = importance[chosen].round().long()
         cutoffs.append(best_f1_threshold(*(part[chosen].repeat_interleave(repeats) for part in (odds, labels))))
-    return torch.stack(networks), odds.new_tensor(cutoffs)
+    return torch.stack(fitted), odds.new_tensor(cutoffs)
 
 
 def _pooled_examples(

@@ -7,7 +7,8 @@ from typing import Literal
 import torch
 from torch import Tensor
 
-from datamodules.clock import WEEK
+from datamodules.clock import DAY, WEEK
+from zoo.models.gpr import boosting
 from zoo.models.gpr.description import Description, by_sensor
 from zoo.models.gpr.engineering import Engineered
 from zoo.numerics.gaussian_process import Cells, candidates, posterior
@@ -20,11 +21,15 @@ _PERCENTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _CELLS_AT_ONCE = 2**19
 
 
-def describe(readings: Readings, kernel: str, reach: int, series: Series = None) -> Description:
-    prior = candidates(kernel, torch.unique(readings.clock // WEEK))
-    regress = partial(posterior, prior=prior, variance=series == "deviation")
+def describe(readings: Readings, method: str, reach: int, series: Series = None) -> Description:
+    """`method` is one of `KERNELS`, or `xgboost`."""
+    weeks, variance = torch.unique(readings.clock // WEEK), series == "deviation"
+    if method == "xgboost":
+        regress = partial(boosting.reconstruct, daily=readings.slots_in(DAY), variance=variance)
+    else:
+        regress = partial(posterior, prior=candidates(method, weeks), variance=variance)
     work = partial(describe_with, regress, reach=reach, series=series)
-    return by_sensor(work, readings, max(1, _CELLS_AT_ONCE // (readings.slots_in(WEEK) * prior.covariances.shape[1])))
+    return by_sensor(work, readings, max(1, _CELLS_AT_ONCE // (readings.slots_in(WEEK) * len(weeks))))
 
 
 def describe_with(

@@ -1,0 +1,13 @@
+# Prophet, on the task of s_dkfn_metr_la. Add --data.path metr-la.h5
+model:
+  class_path: zoo.models.prophet.Prophet
+  init_args:
+    threshold: 800  # mph²
+data:
+  class_path: datamodules.MetrLA
+  init_args:
+    since: "2012-05-01"
+    until: "2012-06-01"
+    inject:
+      kind: duration
+      duration: 20

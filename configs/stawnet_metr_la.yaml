@@ -1,0 +1,16 @@
+# STAWnet, on the task of s_dkfn_metr_la. Add --data.path metr-la.h5
+model:
+  class_path: zoo.models.stawnet.STAWnet
+  init_args:
+    loss: mse
+    threshold: 800  # mph²
+data:
+  class_path: datamodules.MetrLA
+  init_args:
+    since: "2012-05-01"
+    until: "2012-06-01"
+    inject:
+      kind: duration
+      duration: 20
+trainer:
+  max_epochs: 8

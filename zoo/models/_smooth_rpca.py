@@ -1,0 +1,48 @@
+"""What `rpca_tv` and `rpca_l2` share."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from torch import Tensor
+
+from datamodules.errors import require
+from zoo.decomposer import rank_for
+from zoo.models.rpca import RPCA
+from zoo.numerics.robust_factors import SmoothShrinkage
+from zoo.periods import period_seconds
+from zoo.readings import Readings
+
+
+class SmoothRPCA(RPCA):
+    """Robust PCA with a fixed rank, and a penalty on the normal part's differences in time."""
+
+    squared: ClassVar[bool]
+
+    def __init__(
+        self, lag: int | str | None, smoothing: float, rank: int | None = None, growth: float = 1.1, **kwargs: Any
+    ) -> None:
+        """
+        Args:
+            rank: Of the normal part. By default a quarter of the sensors, and 10 at most.
+            growth: The factor by which the penalty ρ grows per iteration; a higher one is faster and rougher.
+        """
+        super().__init__(growth=growth, **kwargs)
+        require(smoothing > 0, f"`smoothing` must be above 0, not {smoothing}.")
+        self._lag, self.smoothing, self.rank = lag, smoothing, rank
+
+    @property
+    def lag(self) -> int:
+        """In rows, of which a day has only its service hours."""
+        layout = self.layout
+        seconds = layout.cycle_seconds if self._lag is None else period_seconds(self._lag, layout.step, "lag")
+        cycles, rest = divmod(seconds, layout.cycle_seconds)
+        return seconds // layout.step if rest or isinstance(self._lag, int) else cycles * layout.cycle_steps
+
+    def check(self, readings: Readings) -> None:
+        super().check(readings)
+        rank_for(self, self.rank)
+        least = 2 * self.lag
+        require(len(readings) >= least, f"{self.model_name()} needs {least} steps, twice its `lag`, to learn from.")
+
+    def shrinkage(self, gamma: float) -> Callable[[Tensor, float], Tensor]:
+        return SmoothShrinkage(rank_for(self, self.rank), self.lag, self.smoothing * gamma, self.squared)

@@ -1,0 +1,39 @@
+"""Approximate Bayesian computation, as He et al. compare with it."""
+
+from typing import Any
+
+import torch
+
+from datamodules.errors import require
+from zoo.detector import Estimate
+from zoo.models.gpr.engineering import Engineered
+from zoo.models.three_sigma import ThreeSigma
+from zoo.numerics.groups import moments
+from zoo.numerics.rejection import posterior_means
+from zoo.readings import Readings
+
+
+class ABC(ThreeSigma):
+    """Three standard deviations from the mean at that time of the week, both estimated by simulation."""
+
+    def __init__(self, draws: int = 2000, accepted: int = 50, seed: int = 0, **kwargs: Any) -> None:
+        """
+        Args:
+            draws: The samples that are simulated from the prior.
+            accepted: How many of them, the nearest to a slice's own, make its posterior.
+            seed: For the simulations.
+        """
+        super().__init__(**kwargs)
+        require(0 < accepted <= draws, "`accepted` must be at least 1 and at most `draws`.")
+        self.draws, self.accepted, self.seed = draws, accepted, seed
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        return 8 * 16 * steps * sensors, "use fewer sensors or a shorter span"
+
+    def estimate(self, readings: Readings) -> Estimate:
+        data = Engineered(readings)
+        samples = moments(data.normalised, data.slice, data.slices, correction=0)
+        mean, deviation = posterior_means(samples, self.draws, self.accepted, self.seed)
+        scores = torch.full_like(readings.values, torch.nan)
+        scores.T[readings.observed.T] = ((data.normalised - mean[data.slice]) / deviation[data.slice]).abs()
+        return Estimate(data.in_units(mean[:, None].repeat(1, len(data.weeks))).T, scores)

@@ -1,0 +1,38 @@
+"""Wang, Yao, Wang and Yeung, "A Probabilistic Approach to Robust Matrix Factorization"."""
+
+from collections.abc import Callable
+from typing import Any
+
+from torch import Tensor
+
+from datamodules.errors import require
+from zoo.decomposer import Decomposer, rank_for
+from zoo.numerics.robust_factors import factorise_robustly
+from zoo.numerics.robust_pca import Parts
+from zoo.readings import Readings
+
+
+class PRMF(Decomposer):
+    """A factorization of fixed rank under Laplace noise, so that anomalies hardly move it."""
+
+    def __init__(self, rank: int | None = None, ridge: float = 5.0, **kwargs: Any) -> None:
+        """
+        Args:
+            rank: Of the normal part. By default a quarter of the sensors, and 10 at most.
+            ridge: The weight of the factors' size; a higher one leaves more in the sparse part.
+        """
+        super().__init__(**kwargs)
+        require(ridge > 0, f"`ridge` must be above 0, not {ridge}.")
+        self.rank, self.ridge = rank, ridge
+
+    def check(self, readings: Readings) -> None:
+        least = max(10, rank_for(self, self.rank))
+        require(len(readings) >= least, f"prmf needs {least} steps to learn from, and has {len(readings)}.")
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        rank = rank_for(self, self.rank)
+        return 8 * (12 * steps * sensors + 3 * steps * rank**2), "lower `rank`, or use fewer sensors or a shorter span"
+
+    def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
+        rank = min(rank_for(self, self.rank), *matrix.shape)
+        return factorise_robustly(matrix, observed, rank, self.ridge, self.tolerance, self.max_iterations, on_step)

@@ -1,0 +1,80 @@
+"""Support vector regression, as Sun et al. compare with it."""
+
+from functools import partial
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from datamodules.errors import require
+from zoo import ranks
+from zoo.extras import import_extra
+from zoo.numerics.seasons import hold
+from zoo.predictor import Predictor
+from zoo.readings import Readings
+from zoo.solver import Solver
+
+
+class SVR(Predictor, Solver):
+    """scikit-learn's support vector regression predicts each sensor from its own last readings."""
+
+    shares_work = True
+    mean: Tensor
+    deviation: Tensor
+    machines: Tensor  # (N, vectors, window + 2): a support vector, its coefficient, and the intercept
+
+    def __init__(
+        self, window: int = 10, c: float = 1.0, epsilon: float = 0.1, samples: int = 2000, **kwargs: Any
+    ) -> None:
+        """
+        Args:
+            window: The steps that it sees.
+            c: The weight of the errors against the smoothness.
+            epsilon: Smaller errors cost nothing; in standard deviations of the sensor.
+            samples: The most windows that a sensor learns from, evenly spaced. Time grows with their square.
+        """
+        super().__init__(**kwargs)
+        require(min(window, c, epsilon, samples) > 0, "`window`, `c`, `epsilon` and `samples` must be above 0.")
+        self.window, self.c, self.epsilon, self.samples = window, c, epsilon, samples
+
+    def check(self, readings: Readings) -> None:
+        import_extra("sklearn.svm", "svr")
+        require(len(readings) >= 4 * self.window, f"svr needs {4 * self.window} steps, and has {len(readings)}.")
+
+    def history_steps(self) -> int:
+        return 2 * self.window
+
+    def solve(self, readings: Readings) -> None:
+        mean, deviation = readings.mean_and_deviation()
+        self.keep(mean=mean, deviation=deviation)
+        fit = partial(self._fit, self._windows(readings), (readings.values - mean) / deviation)
+        with self.progress("Fitting svr") as on_step:
+            machines = ranks.share_each(fit, len(mean), self.device, on_step)
+        self.keep(machines=machines[:, : max(1, int((machines[:, :, -2] != 0).sum(dim=1).max()))])
+
+    def _fit(self, windows: Tensor, targets: Tensor, sensor: int) -> Tensor:
+        rows = (~targets[:, sensor].isnan()).nonzero()[:, 0]
+        count = min(self.samples, len(rows))
+        rows = rows[torch.arange(count, device=self.device) * len(rows) // count]
+        svm = import_extra("sklearn.svm", "svr").SVR(C=self.c, epsilon=self.epsilon, gamma=1 / self.window)
+        svm.fit(windows[rows, sensor].cpu().numpy(), targets[rows, sensor].cpu().numpy())
+        machine = windows.new_zeros(min(self.samples, len(windows)), self.window + 2)
+        machine[: len(svm.support_), :-2] = windows.new_tensor(svm.support_vectors_)
+        machine[: len(svm.support_), -2] = windows.new_tensor(svm.dual_coef_[0])
+        machine[:, -1] = float(svm.intercept_[0])
+        return machine
+
+    def predict(self, readings: Readings) -> Tensor:
+        windows, predicted = self._windows(readings), torch.zeros_like(readings.values)
+        for sensor, machine in enumerate(self.machines):
+            for first in range(readings.wanted, len(readings), 512):
+                rows = slice(first, first + 512)
+                kernel = torch.cdist(windows[rows, sensor], machine[:, :-2]).square_().div_(-self.window).exp_()
+                predicted[rows, sensor] = kernel @ machine[:, -2] + machine[0, -1]
+        return predicted * self.deviation + self.mean
+
+    def _windows(self, readings: Readings) -> Tensor:
+        """(T, N, window) the scaled readings before each step."""
+        scaled = hold((readings.values - self.mean) / self.deviation, self.window).nan_to_num()
+        return F.pad(scaled[:-1], (0, 0, self.window, 0)).unfold(0, self.window, 1)
