@@ -1,13 +1,12 @@
 """`context` against PyOD's detectors, at scale, and live."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import psutil
 
-from benchmarks.harness import fit_quietly, in_new_process, print_table, real_data, timed
+from benchmarks.harness import fit_quietly, in_new_process, print_table, real_data, run_parts, timed
 from datamodules import AnoLT
 from datamodules.simulate.traffic import simulate_traffic
 from zoo.evaluation.peers import PEERS
@@ -41,7 +40,7 @@ def at_scale() -> Iterator[dict[str, object]]:
         yield {"sensors": sensors, "days": days, "s": seconds, "GB": memory}
 
 
-def live() -> Iterator[dict[str, object]]:
+def watching() -> Iterator[dict[str, object]]:
     data = simulate_traffic(10, 362, "5min")
     watcher = Watcher(fit_quietly("context", data.during(slice(4032)), causal=True))
     lines = data.during(slice(4032, 104_032)).to_frame().to_csv().encode().splitlines()
@@ -51,11 +50,17 @@ def live() -> Iterator[dict[str, object]]:
             yield {"steps": f"{first:,}", "resident MB": round(psutil.Process().memory_info().rss / 1e6)}
 
 
+def peers() -> None:
+    print_table("Fit and score AnoLT", against_peers())
+
+
+def scale() -> None:
+    print_table("Fit and score, at steps of 5 minutes", at_scale())
+
+
+def live() -> None:
+    print_table("`watch`, 10 sensors", watching())
+
+
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["peers", "scale", "live"]
-    if "peers" in parts:
-        print_table("Fit and score AnoLT", against_peers())
-    if "scale" in parts:
-        print_table("Fit and score, at steps of 5 minutes", at_scale())
-    if "live" in parts:
-        print_table("`watch`, 10 sensors", live())
+    run_parts(peers, scale, live)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from benchmarks.harness import fit_quietly, in_parallel, mean_and_spread, print_table, real_data
+from benchmarks.harness import fit_quietly, in_parallel, mean_and_spread, print_table, real_data, run_parts
 from datamodules import ATD
 from zoo.evaluation.metrics import evaluate
 from zoo.layout import Layout
@@ -14,6 +14,9 @@ from zoo.models.gpr.slicewise import compare_kernels
 
 MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "`three_sigma`": ("three_sigma", {}),
+    "`abc`": ("abc", {}),
+    "`gpr`, XGBoost reconstructs": ("gpr", {"reconstruction": "xgboost"}),
+    "`gpr`, XGBoost classifies": ("gpr", {"pool": False, "classifier": "xgboost"}),
     "`gpr`, the paper's method": ("gpr", {"pool": False}),
     "`gpr`, pooled": ("gpr", {}),
 }
@@ -30,9 +33,9 @@ def f1_by_rate(title: str, rates: list[float], seed: int) -> list[float]:
     return [figures["by_rate"][f"{rate:g}"]["f1"] for rate in rates]
 
 
-def table_4(rates: list[float], seeds: int) -> Iterator[dict[str, object]]:
-    runs = in_parallel(f1_by_rate, [(title, rates, seed) for title in MODELS for seed in range(seeds)])
-    for title in MODELS:
+def table_4(titles: list[str], rates: list[float], seeds: int) -> Iterator[dict[str, object]]:
+    runs = in_parallel(f1_by_rate, [(title, rates, seed) for title in titles for seed in range(seeds)])
+    for title in titles:
         f1 = np.array([next(runs) for _ in range(seeds)])
         cells = {f"{rate:.0%}": mean_and_spread(column) for rate, column in zip(rates, f1.T, strict=True)}
         yield {"model": title, **cells, "mean": mean_and_spread(f1.mean(axis=1))}
@@ -44,7 +47,18 @@ def kernel_errors(rate: float) -> dict[str, object]:
     return {"rate": f"{rate:.0%}", **compare_kernels(readings, 2, torch.Generator().manual_seed(0), repeats=1)}
 
 
-if __name__ == "__main__":
-    print_table("F1 on the test sensors, 3 seeds", table_4([0.01, 0.02, 0.05, 0.1], 3))
-    print_table("F1 at higher rates, seed 0", table_4([0.25, 0.5], 1))
+def sparse() -> None:
+    print_table("F1 on the test sensors, 3 seeds", table_4(list(MODELS), [0.01, 0.02, 0.05, 0.1], 3))
+
+
+def denser() -> None:
+    titles = ["`three_sigma`", "`gpr`, the paper's method", "`gpr`, pooled"]
+    print_table("F1 at higher rates, seed 0", table_4(titles, [0.25, 0.5], 1))
+
+
+def kernels() -> None:
     print_table("Cross-validated error, 20 sensors", in_parallel(kernel_errors, [(0.01,), (0.02,), (0.05,), (0.1,)]))
+
+
+if __name__ == "__main__":
+    run_parts(sparse, denser, kernels)

@@ -1,6 +1,5 @@
 """The Gaussian-process stage against a scikit-learn loop, and a case of the challenge's size."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,7 +8,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from benchmarks.gpr_paper import muenster
-from benchmarks.harness import fit_quietly, in_new_process, print_table, timed
+from benchmarks.harness import fit_quietly, in_new_process, print_table, run_parts, timed
 from benchmarks.reference.gaussian_process import posterior_by_loop
 from datamodules import ATD, TrafficData
 from datamodules.clock import WEEK
@@ -52,9 +51,13 @@ def at_scale() -> Iterator[dict[str, object]]:
         yield {"method": "pooled" if pool else "the paper's", "minutes": seconds / 60, "GB": memory, "mean F1": f1}
 
 
+def stage() -> None:
+    print_table(f"{SENSORS} of Münster's sensors at 5%, k = 2", against_scikit_learn())
+
+
+def scale() -> None:
+    print_table("400 simulated sensors, 10 years: fit on 200, score all", at_scale())
+
+
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["stage", "scale"]
-    if "stage" in parts:
-        print_table(f"{SENSORS} of Münster's sensors at 5%, k = 2", against_scikit_learn())
-    if "scale" in parts:
-        print_table("400 simulated sensors, 10 years: fit on 200, score all", at_scale())
+    run_parts(stage, scale)

@@ -78,3 +78,12 @@ def print_table(title: str, rows: Iterable[Mapping[str, object]]) -> None:
             print("| " + " | ".join(row) + " |\n" + "|---" * len(row) + "|")
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row.values())
         print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Run the parts that the command line names, or all."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := [name for name in sys.argv[1:] if name not in by_name]:
+        sys.exit(f"There is no part {unknown[0]}; the parts are {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import fit_quietly, mean_and_spread, print_table
+from benchmarks.harness import fit_quietly, in_parallel, mean_and_spread, print_table, run_parts
 from datamodules.simulate.low_rank import simulate_low_rank
 
 SEEDS = range(5)
-TABLE_1: list[tuple[str, dict[str, Any], str]] = [
-    ("rpca", {}, "0.0963 / 0.0710"),
-    ("rpca", {"gamma": 0.05}, ""),
-    ("ht_rpca", {"delay": 80, "gamma": 0.002}, "0.0772 / 0.0490"),
+MODELS: list[tuple[str, dict[str, Any]]] = [
+    ("rpca", {}),
+    ("rpca_tv", {"rank": 4}),
+    ("rpca_l2", {"rank": 4}),
+    ("prmf", {"rank": 4}),
+    ("ht_rpca", {"delay": 80, "gamma": 0.002}),
+    ("rpca", {"gamma": 0.05}),
 ]
 
 
-def errors(name: str, seed: int, missing: float = 0, **arguments: Any) -> tuple[float, float, float]:
+def errors(name: str, arguments: dict[str, Any], seed: int, missing: float = 0) -> tuple[float, float, float]:
     """RMSE and MAE of the anomalies where there is a reading, and RMSE of the completion elsewhere."""
     data, low_rank, sparse = simulate_low_rank(seed, missing)
     expected = fit_quietly(name, data, **arguments).detect(data).expected.to_numpy()
@@ -26,23 +29,29 @@ def errors(name: str, seed: int, missing: float = 0, **arguments: Any) -> tuple[
 
 
 def table_1() -> Iterator[dict[str, object]]:
-    for name, arguments, paper in TABLE_1:
-        rmse, mae, _ = zip(*(errors(name, seed, **arguments) for seed in SEEDS), strict=True)
+    runs = in_parallel(errors, [(*model, seed) for model in MODELS for seed in SEEDS])
+    for name, arguments in MODELS:
+        rmse, mae, _ = zip(*(next(runs) for _ in SEEDS), strict=True)
         settings = "".join(f", {key} {value}" for key, value in arguments.items())
-        yield {
-            "model": f"`{name}`{settings}",
-            "RMSE": mean_and_spread(rmse, 4),
-            "MAE": mean_and_spread(mae, 4),
-            "paper": paper,
-        }
+        yield {"model": f"`{name}`{settings}", "RMSE": mean_and_spread(rmse, 4), "MAE": mean_and_spread(mae, 4)}
 
 
 def figure_4() -> Iterator[dict[str, object]]:
-    for missing in np.arange(1, 9) / 10:
-        rmse, _, completion = errors("ht_rpca", 0, missing, delay=80)
-        yield {"missing": f"{missing:.0%}", "anomaly RMSE": rmse, "completion RMSE": completion}
+    shares = [tenths / 10 for tenths in range(1, 9)]
+    for name, arguments in (("ht_rpca", {"delay": 80}), ("prmf", {"rank": 4})):
+        runs = list(in_parallel(errors, [(name, arguments, 0, missing) for missing in shares]))
+        for figure, position in (("anomaly", 0), ("completion", 2)):
+            cells = {f"{missing:.0%}": run[position] for missing, run in zip(shares, runs, strict=True)}
+            yield {"model": f"`{name}`", "RMSE": figure, **cells}
+
+
+def complete() -> None:
+    print_table(f"Errors of the sparse part, {len(SEEDS)} seeds", table_1())
+
+
+def gaps() -> None:
+    print_table("By the share of readings missing, seed 0", figure_4())
 
 
 if __name__ == "__main__":
-    print_table(f"Errors of the sparse part, {len(SEEDS)} seeds", table_1())
-    print_table("HT-RMC with the default gamma, seed 0", figure_4())
+    run_parts(complete, gaps)

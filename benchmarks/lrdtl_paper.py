@@ -1,6 +1,5 @@
 """Wang and Sun's two cases: change points of a switching VAR, and the error on real traffic."""
 
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import torch
 from scipy.signal import find_peaks
 
-from benchmarks.harness import fit_quietly, in_parallel, print_table, real_data, timed
+from benchmarks.harness import fit_quietly, in_parallel, print_table, real_data, run_parts, timed
 from datamodules import PEMS, Seattle, SwitchingVAR, TrafficDataModule
 from zoo.numerics.dynamic_factors import fit_weights
 
@@ -19,6 +18,10 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "`lrdtl`, `tv`": ("lrdtl", {"rank": 4, "smoothing": "tv"}),
     "`lrdtl`, online": ("lrdtl", {"rank": 4, "online": True}),
     "`tmf`": ("tmf", {"rank": 4}),
+    "`skf`": ("skf", {}),
+    "`skf`, smoother": ("skf", {"smoother": True}),
+    "`skf`, 3 states": ("skf", {"states": 3}),
+    "`skf`, 3 states, smoother": ("skf", {"states": 3, "smoother": True}),
 }
 
 
@@ -70,9 +73,13 @@ def real_traffic() -> Iterator[dict[str, object]]:
     )
 
 
+def synthetic() -> None:
+    print_table(f"Change points found, {SEEDS} seeds", change_points())
+
+
+def real() -> None:
+    print_table("RMSE at rank 40", real_traffic())
+
+
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["synthetic", "real"]
-    if "synthetic" in parts:
-        print_table(f"Change points found, {SEEDS} seeds", change_points())
-    if "real" in parts:
-        print_table("RMSE at rank 40", real_traffic())
+    run_parts(synthetic, real)

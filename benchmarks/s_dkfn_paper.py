@@ -1,37 +1,57 @@
 """Tables 1 to 4 of Sun et al.: anomalies by duration on METR-LA, and by radius on PEMS08."""
 
-import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import torch
 
-from benchmarks.harness import fit_quietly, in_parallel, mean_and_spread, print_table, real_data, timed
+from benchmarks.harness import fit_quietly, in_parallel, mean_and_spread, print_table, real_data, run_parts
 from benchmarks.reference.s_dkfn import PAPER
 from datamodules import PEMS, Injection, MetrLA, TrafficDataModule
 from zoo.alarms.thresholds import best_f1_threshold
 from zoo.evaluation.readings import reading_metrics
 
-DURATIONS = (10, 20, 40, 50)
+DURATIONS, RADII = (10, 20, 40, 50), (300, 1000, 3000)
+MSE = {"loss": "mse"}
 ABLATIONS: dict[str, dict[str, Any]] = {
     "TCLSTM": {"branches": "temporal"},
     "GCLSTM": {"branches": "graph"},
     "no encoder-decoder": {"encoder_decoder": False},
 }
 MODELS: dict[str, tuple[str, dict[str, Any]]] = {
-    "`s_dkfn`": ("s_dkfn", {}),
+    "mean of the last 10 steps": ("historical_average", {"period": 1, "window": 10}),
+    "`svr`": ("svr", {}),
+    "`prophet`": ("prophet", {}),
+    "`telemanom`": ("telemanom", MSE),
+    "`astgcn`": ("astgcn", MSE),
+    "`dkfn`": ("dkfn", MSE),
+    "`stawnet`": ("stawnet", MSE),
     "the paper's network": ("s_dkfn", PAPER),
     "7-day mean": ("historical_average", {}),
-    "mean of the last 10 steps": ("historical_average", {"period": 1, "window": 10}),
+    "`s_dkfn`": ("s_dkfn", {}),
+}
+SLOW = ("`telemanom`", "`astgcn`", "`stawnet`")
+BEYOND_THE_PAPER = ("7-day mean", "`s_dkfn`")
+VARIANTS = {
+    **{f"the paper's network, {title}": ("s_dkfn", PAPER | change) for title, change in ABLATIONS.items()},
+    **{f"`s_dkfn`, {title}": ("s_dkfn", change) for title, change in ABLATIONS.items()},
+}
+FIGURES = {
+    "precision": "precision",
+    "recall": "recall",
+    "f1": "F1",
+    "roc_auc": "ROC AUC",
+    "average_precision": "average precision",
+    "label_free": "F1, label-free",
+    "tuned": "F1, tuned on validation",
 }
 
 
 def measure(name: str, arguments: dict[str, Any], data: TrafficDataModule, epochs: int) -> dict[str, float]:
     """Test figures at the paper's threshold, at the label-free one, and at one tuned on validation labels."""
     torch.manual_seed(data.seed)
-    model, seconds = timed(lambda: fit_quietly(name, data, {"max_epochs": epochs}, **arguments))
-    split = data.split
+    model, split = fit_quietly(name, data, {"max_epochs": epochs}, **arguments), data.split
     scores, labels = model.detect(split.data).scores.to_numpy(), split.data.labels
     assert labels is not None
     test, validation = ~np.isnan(scores) & split.test, ~np.isnan(scores) & ~split.test
@@ -41,50 +61,65 @@ def measure(name: str, arguments: dict[str, Any], data: TrafficDataModule, epoch
         key: reading_metrics(scores[test], scores[test] > threshold, labels[test])
         for key, threshold in (("f1", 800), ("label_free", model.cutoff), ("tuned", tuned))
     }
-    return {**at["f1"], **{key: figures["f1"] for key, figures in at.items()}, "minutes": seconds / 60}
+    return {**at["f1"], **{key: figures["f1"] for key, figures in at.items()}}
 
 
-def may(name: str, arguments: dict[str, Any], direction: Any, duration: int, seed: int) -> dict[str, float]:
+def metr_la(title: str, direction: Any, duration: int, seed: int) -> dict[str, float]:
     path = str(real_data("metr-la/metr-la-10-sensors.h5"))
     inject = Injection("duration", duration=duration, direction=direction)
-    return measure(name, arguments, MetrLA(path, since="2012-05-01", until="2012-06-01", inject=inject, seed=seed), 8)
+    data = MetrLA(path, since="2012-05-01", until="2012-06-01", inject=inject, seed=seed)
+    name, arguments = (MODELS | VARIANTS)[title]
+    return measure(name, arguments, data, 8)
 
 
-def by_duration(direction: str, seeds: int, titles: list[str]) -> Iterator[dict[str, object]]:
-    for title in titles:
-        jobs = [(*MODELS[title], direction, duration, seed) for duration in DURATIONS for seed in range(seeds)]
-        runs = list(in_parallel(may, jobs))
-        for key, figure in (("f1", "F1"), ("roc_auc", "ROC AUC"), ("label_free", "F1, label-free")):
-            values = np.reshape([run[key] for run in runs], (len(DURATIONS), seeds))
-            cells = {str(duration): mean_and_spread(row) for duration, row in zip(DURATIONS, values, strict=True)}
-            yield {"model": title, "figure": figure, **cells, "mean": f"{values.mean():.3f}"}
+def pems(title: str, whole: bool, radius: int, seed: int) -> dict[str, float]:
+    """All of PEMS08, or three weeks of the 30 sensors nearest to the one with the most neighbours."""
+    where: dict[str, Any] = {"path": str(real_data("pems/pems08_288_62_170.mat")), "missing": 0}
+    if not whole:
+        loaded = PEMS(**where).load()
+        assert loaded.graph is not None
+        hops = loaded.graph.hops_from(int(np.bincount(loaded.graph.edge_index.ravel()).argmax()))
+        where |= {"keep": [loaded.sensors[n] for n in hops.argsort(kind="stable")[:30]], "until": "2016-07-22"}
+    name, arguments = MODELS[title]
+    arguments = arguments | {"score": "standardised"}
+    arguments |= {"seasons": [["1D", 7], ["7D", 3]]} if title == "`s_dkfn`" else {}
+    return measure(name, arguments, PEMS(**where, inject=Injection("radius", 100, 12, radius=radius), seed=seed), 6)
 
 
-def ablations() -> Iterator[dict[str, object]]:
-    jobs = [("s_dkfn", base | change, "drops", 40, 0) for change in ABLATIONS.values() for base in ({}, PAPER)]
-    runs = in_parallel(may, jobs)
-    for title in ABLATIONS:
-        yield {"ablation": title, "of `s_dkfn`": next(runs)["f1"], "of the paper's network": next(runs)["f1"]}
+def compare(
+    work: Any, seeds: dict[str, int], setting: object, columns: tuple[int, ...], keys: Iterable[str]
+) -> Iterator[dict[str, object]]:
+    """A row per figure and model, with a column per duration or radius."""
+    jobs = [(title, setting, column, seed) for title in seeds for column in columns for seed in range(seeds[title])]
+    runs = dict(zip(jobs, in_parallel(work, jobs), strict=True))
+    for key in keys:
+        for title, count in seeds.items():
+            values = [[runs[title, setting, column, seed][key] or 0 for seed in range(count)] for column in columns]
+            cells = {str(column): mean_and_spread(row) for column, row in zip(columns, values, strict=True)}
+            yield {"figure": FIGURES[key], "model": title, "seeds": count, **cells, "mean": f"{np.mean(values):.3f}"}
 
 
-def by_radius() -> Iterator[dict[str, object]]:
-    path = str(real_data("pems/pems08_288_62_170.mat"))
-    for radius in (300, 1000, 3000):
-        data = PEMS(path=path, missing=0, inject=Injection("radius", 100, 12, radius=radius), seed=0)
-        models: dict[str, dict[str, Any]] = {"s_dkfn": {"seasons": [["1D", 7], ["7D", 3]]}, "historical_average": {}}
-        for name, arguments in models.items():
-            run = measure(name, arguments | {"score": "standardised"}, data, 6)
-            keys = ("label_free", "tuned", "roc_auc", "average_precision", "minutes")
-            yield {"radius": radius, "model": f"`{name}`", **{key: run[key] for key in keys}}
+def duration() -> None:
+    seeds = {title: 2 if title in SLOW else 3 for title in MODELS}
+    keys = ("f1", "precision", "recall", "roc_auc", "label_free")
+    print_table("Drops by duration", compare(metr_la, seeds, "drops", DURATIONS, keys))
+
+
+def variants() -> None:
+    keys = ("f1", "roc_auc", "label_free")
+    print_table("Drops and surges", compare(metr_la, dict.fromkeys(BEYOND_THE_PAPER, 1), "mixed", DURATIONS, keys))
+    print_table("Ablations", compare(metr_la, dict.fromkeys(VARIANTS, 1), "drops", (40,), keys))
+
+
+def radius() -> None:
+    keys = ("tuned", "roc_auc", "label_free")
+    print_table("30 sensors of PEMS08, by radius", compare(pems, dict.fromkeys(MODELS, 1), False, RADII, keys))
+
+
+def whole() -> None:
+    keys = ("label_free", "tuned", "roc_auc", "average_precision")
+    print_table("All of PEMS08, by radius", compare(pems, dict.fromkeys(BEYOND_THE_PAPER, 1), True, RADII, keys))
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or ["duration", "radius"]
-    if "duration" in parts:
-        ours, paper, seasonal, recent = MODELS
-        print_table("Drops, 3 seeds", by_duration("drops", 3, [ours, seasonal, recent]))
-        print_table("Drops, seed 0", by_duration("drops", 1, [paper]))
-        print_table("Drops and surges, seed 0", by_duration("mixed", 1, [ours, seasonal]))
-        print_table("F1 of the ablations, drops of 40 steps, seed 0", ablations())
-    if "radius" in parts:
-        print_table("All of PEMS08, seed 0", by_radius())
+    run_parts(duration, variants, radius, whole)

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import torch
 
 from datamodules.clock import DAY, WEEK, wall_clock
-from datamodules.errors import InputError
 from datamodules.split import Split
 from zoo.alarms.thresholds import quantile
 from zoo.detection import Detection
+from zoo.extras import import_extra
 
 _FLAGGED = 0.02  # of the training readings; a peer has no threshold of its own that would be fair to it
 
@@ -23,10 +22,7 @@ def random_scores(split: Split, seed: int) -> np.ndarray:
 
 def pyod_scores(name: str, split: Split, seed: int) -> np.ndarray:
     """One detector per sensor with its defaults, on the standardised reading and the time of the day and week."""
-    try:
-        cls = getattr(import_module(f"pyod.models.{name.lower()}"), name)
-    except ImportError:
-        raise InputError("PyOD is not installed; run `pip install pyod`.") from None
+    cls = getattr(import_extra(f"pyod.models.{name.lower()}", f"pyod_{name.lower()}"), name)
     data, known = split.data, len(split.known.times)
     angles = 2 * np.pi * wall_clock(data.times)[:, None] / [DAY, WEEK]
     when = 2 * np.hstack([np.sin(angles), np.cos(angles)])
