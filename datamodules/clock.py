@@ -11,16 +11,16 @@ HOUR = 3600
 DAY = 24 * HOUR
 WEEK = 7 * DAY
 
-_MONDAY = 4 * DAY  # 1970-01-05
+MONDAY = 4 * DAY  # 1970-01-05
 
 
 def wall_clock(times: pd.DatetimeIndex) -> np.ndarray:
     """Seconds on the local clock since a Monday midnight, so that `% DAY` and `% WEEK` make sense."""
-    return times.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64) - _MONDAY
+    return times.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64) - MONDAY
 
 
 def from_wall_clock(clock: np.ndarray) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex((clock + _MONDAY).astype("datetime64[s]"), name="time")
+    return pd.DatetimeIndex((clock + MONDAY).astype("datetime64[s]"), name="time")
 
 
 def elapsed_steps(times: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:

@@ -24,10 +24,8 @@ def write(content: dict[str, Any], path: Path) -> None:
         raise InputError(f"{path} cannot be written ({reason(error)}).") from error
 
 
-def read(path: Path) -> dict[str, Any]:
-    require(path.exists(), f"{path} does not exist.")
-    require(not path.is_dir(), f"{path} is a folder; give the checkpoint in it, such as {path / 'model.ckpt'}.")
-    foreign = f"{path} is not a traffic-zoo checkpoint."
+def read_safely(path: Path, foreign: str, damaged: str) -> Any:
+    """What `write` wrote, with no code run from the file. Refuses with one of the two sentences."""
     with path.open("rb") as file:
         require(file.read(2) == b"PK", foreign)
     try:
@@ -35,11 +33,18 @@ def read(path: Path) -> dict[str, Any]:
             intact = archive.testzip() is None
     except Exception:
         intact = False
-    require(intact, f"{path} is cut short or damaged; copy it again, or train again.")
+    require(intact, damaged)
     try:
-        content = torch.load(path, map_location="cpu", weights_only=True)
+        return torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:
         raise InputError(foreign) from error
+
+
+def read(path: Path) -> dict[str, Any]:
+    require(path.exists(), f"{path} does not exist.")
+    require(not path.is_dir(), f"{path} is a folder; give the checkpoint in it, such as {path / 'model.ckpt'}.")
+    foreign = f"{path} is not a traffic-zoo checkpoint."
+    content = read_safely(path, foreign, f"{path} is cut short or damaged; copy it again, or train again.")
     section = content.get(KEY) if isinstance(content, dict) else None
     if not isinstance(section, dict) or not isinstance(section.get("format"), int) or "model" not in section:
         raise InputError(foreign)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import lightning
 import numpy as np
@@ -26,9 +26,11 @@ from zoo.alarms.events import AnomalyType
 from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
 from zoo.detection import Detection
 from zoo.layout import Layout, Placement
-from zoo.memory import require_memory
+from zoo.memory import less_data, require_memory
 from zoo.panels import Panel
 from zoo.readings import Readings
+
+Record = TypeVar("Record", bound=NamedTuple)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +102,7 @@ class Detector(LightningModule):
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         """Bytes at the peak of fitting or scoring, and what a user can do about them."""
-        return 6 * 8 * steps * sensors, "use fewer sensors or a shorter span"
+        return 6 * 8 * steps * sensors, less_data()
 
     def auto_threshold(self, scores: Tensor) -> float:
         """The threshold that needs no labels, from the (K,) scores of the data learnt from."""
@@ -116,11 +118,25 @@ class Detector(LightningModule):
 
     # What a model uses
 
+    def require_data(self, readings: Readings, steps: int = 0, days: int = 0, advice: str = "") -> None:
+        """For `check`: refuse fewer steps, or fewer calendar days, than these."""
+        for least, found, unit in ((days, readings.days, "days"), (steps, len(readings), "steps")):
+            sentence = f"{self.model_name()} needs {least} {unit} to learn from, and has {found}"
+            require(found >= least, f"{sentence}; {advice}." if advice else f"{sentence}.")
+
     def keep(self, **tensors: Tensor) -> None:
         """Make fitted tensors attributes of the model and part of its checkpoint."""
         for name, tensor in tensors.items():
             self.register_buffer(name, tensor.detach().clone())
             self._kept.add(name)
+
+    def keep_fields(self, record: Any, prefix: str = "") -> None:
+        """`keep` each tensor of a named tuple."""
+        self.keep(**{prefix + name: part for name, part in record._asdict().items()})
+
+    def kept_fields(self, cls: type[Record], prefix: str = "") -> Record:
+        """The named tuple that `keep_fields` kept."""
+        return cls._make(getattr(self, prefix + name) for name in cls._fields)
 
     @contextmanager
     def progress(self, title: str) -> Iterator[Callable[..., None]]:

@@ -13,6 +13,7 @@ from datamodules.clock import WEEK
 from datamodules.errors import require, warn
 from zoo import ranks
 from zoo.detector import Estimate
+from zoo.memory import less_data
 from zoo.numerics.batches import outer_rows
 from zoo.numerics.dynamic_factors import Factors, Problem, alternate, fit_weights, rank_by_share
 from zoo.numerics.seasons import hold
@@ -80,7 +81,7 @@ class Factoriser(Solver):
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         rank = self.rank if self.rank >= 1 else min(sensors, _MOST_RANK)
-        return 8 * (steps * (2.2 * rank**2 + 14 * sensors) + 8 * sensors**2), "lower `rank`, or use a shorter span"
+        return 8 * (steps * (2.2 * rank**2 + 14 * sensors) + 8 * sensors**2), less_data("rank")
 
     def problem(self, readings: Readings, eta: float, beta: float) -> Problem:
         scaled = (readings.values - self.mean) / self.scale

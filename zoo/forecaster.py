@@ -12,6 +12,7 @@ from torch.utils.data import DataLoader
 from datamodules.errors import InputError, require
 from datamodules.graphs import Graph
 from zoo import ranks
+from zoo.memory import less_data
 from zoo.numerics.seasons import hold
 from zoo.predictor import Predictor
 from zoo.readings import Readings
@@ -89,8 +90,7 @@ class Forecaster(Predictor):
         return 0
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        advice = "lower `batch_size`, or use fewer sensors or a shorter span"
-        return super().memory_needed(steps, sensors)[0] + self.batch_bytes(sensors), advice
+        return super().memory_needed(steps, sensors)[0] + self.batch_bytes(sensors), less_data("batch_size")
 
     # Scoring
 
@@ -118,8 +118,7 @@ class Forecaster(Predictor):
     # Training
 
     def check(self, readings: Readings) -> None:
-        least = 4 * (self.window + self.horizon)
-        require(len(readings) >= least, f"{self.model_name()} needs {least} steps, and has {len(readings)}.")
+        self.require_data(readings, steps=4 * (self.window + self.horizon))
 
     def build(self) -> None:
         if not hasattr(self, "mean"):  # a checkpoint brings the statistics with it

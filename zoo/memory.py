@@ -10,6 +10,12 @@ from datamodules.errors import InputError
 _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
 
+def less_data(*arguments: str) -> str:
+    """What to do about a job that is too large, where lowering these `arguments` helps too."""
+    lower = " or ".join(f"`{name}`" for name in arguments)
+    return (f"lower {lower}, or " if arguments else "") + "use fewer sensors or a shorter span"
+
+
 def available_bytes(device: torch.device) -> int:
     if device.type == "cuda":
         return torch.cuda.mem_get_info(device)[0] + torch.cuda.memory_reserved(device)

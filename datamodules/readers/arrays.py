@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from datamodules.errors import require
+from datamodules.clock import parse_length, parse_stamp
+from datamodules.errors import InputError, require
 from datamodules.readers import limits
 from datamodules.readers.files import reading
 
@@ -45,3 +46,9 @@ def stamp_days(
     require(slots * step <= pd.Timedelta(days=1), f"{slots} slots of {step} do not fit into a day.")
     mornings = pd.date_range(start, periods=days, freq="B" if weekdays_only else "D")
     return mornings.repeat(slots) + pd.to_timedelta(np.tile(np.arange(slots), days) * step.to_timedelta64())
+
+
+def start_and_step(path: Path | str, start: str | None, step: str | None) -> tuple[pd.Timestamp, pd.Timedelta]:
+    if start is None or step is None:
+        raise InputError(f"{path} has no time stamps; give the first with `start` and their step with `step`.")
+    return parse_stamp(start, "start"), parse_length(step, "step")

@@ -1,7 +1,7 @@
 """Step 4: from a table in any layout to entries of time, sensor and value."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from datamodules.readers import roles
 from datamodules.readers.columns import as_ids, choose, column_kind, combined
 from datamodules.readers.numbers import parse_numbers
 from datamodules.readers.options import Options
-from datamodules.readers.patterns import LABEL_WORDS, LATITUDE_WORDS, LONGITUDE_WORDS, Kind, kind_of, tidy, words
+from datamodules.readers.patterns import Kind, kind_of, tidy
 from datamodules.readers.tables import Found
 from datamodules.readers.times import parse_stamps
 from datamodules.readers.timing import RowTimes, date_in, row_times, slot_columns
@@ -57,11 +57,11 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
 
     free = {column: kind for column, kind in kinds.items() if column not in (*times.columns, *slots)}
     values = list(slots) or choose(table, options.value, "value")
-    marks, places = _label_column(table, free, options), _place_columns(free)
+    marks, places = roles.label_column(table, free, options), roles.place_columns(free)
     free = {
         column: kind
         for column, kind in free.items()
-        if column not in (*values, *marks, *places) and not _counts_rows(table[column])
+        if column not in (*values, *marks, *places) and not roles.counts_rows(table[column])
     }
     sensors = choose(table, options.sensor, "sensor")
     if not sensors and options.layout != "wide":
@@ -85,7 +85,7 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     notes.ignored += [column for column in table if column not in taken]
 
     numbers = parse_numbers(table[values], found.separator, options, notes)
-    labels = _parse_labels(table[marks[0]])[:, None] if marks else None
+    labels = roles.parse_labels(table[marks[0]])[:, None] if marks else None
     time, stamps = times.codes[:, None], times.stamps
     if slots:
         time = time.astype(np.int64) * len(slots) + np.arange(len(slots))
@@ -127,40 +127,6 @@ def _dated_rows(
         )
         notes.loss(f"{holding.sum():,} rows with numbers but no time, such as {str(example)[:40]!r}, were left out.")
     return table[~undated], times._replace(codes=times.codes[~undated])
-
-
-def _label_column(table: pd.DataFrame, free: dict[str, Kind], options: Options) -> list[str]:
-    if options.labels is not None:
-        return [] if Path(options.labels).is_file() else choose(table, str(options.labels), "labels")[:1]
-    named = [column for column in free if words(column) - {"is"} and words(column) - {"is"} <= LABEL_WORDS]
-    return [column for column in named if as_ids(table[column])[1].str.lower().isin(_YES + _NO).all()][:1]
-
-
-_YES, _NO = ["1", "1.0", "true", "yes"], ["0", "0.0", "false", "no", ""]
-
-
-def _parse_labels(column: pd.Series) -> np.ndarray:
-    codes, cells = as_ids(column.cat.remove_unused_categories() if column.dtype == "category" else column)
-    cells = cells.str.lower()
-    require(cells.isin(_YES + _NO).all(), f"The labels in {column.name!r} must be 0 or 1.")
-    return cells.isin(_YES)[codes]
-
-
-def _place_columns(free: dict[str, Kind]) -> list[str]:
-    found = [
-        next((c for c, kind in free.items() if kind == "number" and words(c) & names), "")
-        for names in (LATITUDE_WORDS, LONGITUDE_WORDS)
-    ]
-    return found if all(found) and found[0] != found[1] else []
-
-
-def _counts_rows(column: pd.Series) -> bool:
-    """Whether this is the nameless running number that pandas and R write."""
-    if not words(str(column.name)) <= {"column", "unnamed", "index", "id", "row", "no"} or len(column) < 3:
-        return False
-    return bool((pd.to_numeric(column.iloc[:200].astype(str), errors="coerce").diff().iloc[1:] == 1).all()) and bool(
-        words(str(column.name))
-    )
 
 
 def _sensor_ids(table: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, pd.Index]:

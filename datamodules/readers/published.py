@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from datamodules.clock import parse_length, parse_stamp
 from datamodules.errors import InputError, require, some
-from datamodules.readers.arrays import read_arrays, stamp_days, stamp_rows
+from datamodules.readers.arrays import read_arrays, stamp_days, stamp_rows, start_and_step
 from datamodules.readers.files import reading
 from datamodules.readers.hdf5 import read_hdf5
 from datamodules.readers.options import Columns
@@ -66,7 +65,7 @@ def _read_array_file(path: Path, start: str | None, step: str | None, value: str
         usual_start, usual_step = "2019-01-01 06:00", "10min"
     require(array.ndim <= 3, f"The array in {path} has {array.ndim} axes, and at most 3 can be read.")
 
-    first, length = timing(path, start or usual_start, step or usual_step)
+    first, length = start_and_step(path, start or usual_start, step or usual_step)
     if array.ndim == 3:
         times = stamp_days(array.shape[1], array.shape[2], first, length)
         return pd.DataFrame(array.reshape(len(array), -1).T, times)
@@ -77,12 +76,12 @@ def _read_stampless_csv(path: Path, start: str | None, step: str | None) -> pd.D
     with reading(path, "CSV"):
         if path.name.lower() == "los_speed.csv":
             frame = pd.read_csv(path)
-            return frame.set_axis(stamp_rows(len(frame), *timing(path, start or "2012-03-01", step or "5min")))
+            return frame.set_axis(stamp_rows(len(frame), *start_and_step(path, start or "2012-03-01", step or "5min")))
         first_row, _, rest = path.read_text().partition("\n")
         # Copies of PeMSD7 that went through pandas took this row for a header, and numbered its repeated values.
         first_row = re.sub(r"(e[+-]\d+)\.\d+", r"\1", first_row)
         frame = pd.read_csv(io.StringIO(f"{first_row}\n{rest}"), header=None)
-    first, length = timing(path, start or "2012-05-01", step or "5min")
+    first, length = start_and_step(path, start or "2012-05-01", step or "5min")
     slots = max(1, pd.Timedelta(days=1) // length)
     return frame.set_axis(stamp_days(-(-len(frame) // slots), slots, first, length, weekdays_only=True)[: len(frame)])
 
@@ -90,12 +89,6 @@ def _read_stampless_csv(path: Path, start: str | None, step: str | None) -> pd.D
 def marks_missing_with_zero(path: Path) -> bool:
     """Whether this is one of the speed sets in which 0 stands for a missing reading."""
     return re.fullmatch(r"(metr.la|pems.bay).*\.h5", path.name.lower()) is not None
-
-
-def timing(path: Path | str, start: str | None, step: str | None) -> tuple[pd.Timestamp, pd.Timedelta]:
-    if start is None or step is None:
-        raise InputError(f"{path} has no time stamps; give the first with `start` and their step with `step`.")
-    return parse_stamp(start, "start"), parse_length(step, "step")
 
 
 def _pems_start(path: Path, sensors: int) -> str | None:

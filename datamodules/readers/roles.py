@@ -1,16 +1,29 @@
-"""Step 4b: which columns name the sensor, and which hold readings."""
+"""Step 4b: which columns name the sensor, and which hold readings, labels and places."""
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from datamodules.errors import InputError, require, some
-from datamodules.readers.columns import as_ids, combined
-from datamodules.readers.patterns import QUANTITIES, SENSOR_WORDS, SIDE_WORDS, Kind, words
+from datamodules.readers.columns import as_ids, choose, combined
+from datamodules.readers.options import Options
+from datamodules.readers.patterns import (
+    LABEL_WORDS,
+    LATITUDE_WORDS,
+    LONGITUDE_WORDS,
+    QUANTITIES,
+    SENSOR_WORDS,
+    SIDE_WORDS,
+    Kind,
+    words,
+)
 
 ORIGINS = ("file", "sheet")
 """Columns that the reader adds when it joins tables. They name the sensor only if the times overlap."""
 
 _MOST_CANDIDATES = 30
+_YES, _NO = ["1", "1.0", "true", "yes"], ["0", "0.0", "false", "no", ""]
 
 
 def quantity(name: str) -> str | None:
@@ -103,3 +116,34 @@ def _is_side(name: str) -> bool:
     own = words(name)
     numbered = any(map(str.isdigit, name)) and not own & {"rain", "snow", "temp", "wind", "unnamed"}
     return bool(own - {"c", "f", "h", "no", "all"}) and own <= SIDE_WORDS and not numbered
+
+
+def label_column(table: pd.DataFrame, free: dict[str, Kind], options: Options) -> list[str]:
+    if options.labels is not None:
+        return [] if Path(options.labels).is_file() else choose(table, str(options.labels), "labels")[:1]
+    named = [column for column in free if words(column) - {"is"} and words(column) - {"is"} <= LABEL_WORDS]
+    return [column for column in named if as_ids(table[column])[1].str.lower().isin(_YES + _NO).all()][:1]
+
+
+def parse_labels(column: pd.Series) -> np.ndarray:
+    codes, cells = as_ids(column.cat.remove_unused_categories() if column.dtype == "category" else column)
+    cells = cells.str.lower()
+    require(cells.isin(_YES + _NO).all(), f"The labels in {column.name!r} must be 0 or 1.")
+    return cells.isin(_YES)[codes]
+
+
+def place_columns(free: dict[str, Kind]) -> list[str]:
+    found = [
+        next((c for c, kind in free.items() if kind == "number" and words(c) & names), "")
+        for names in (LATITUDE_WORDS, LONGITUDE_WORDS)
+    ]
+    return found if all(found) and found[0] != found[1] else []
+
+
+def counts_rows(column: pd.Series) -> bool:
+    """Whether this is the nameless running number that pandas and R write."""
+    if not words(str(column.name)) <= {"column", "unnamed", "index", "id", "row", "no"} or len(column) < 3:
+        return False
+    return bool((pd.to_numeric(column.iloc[:200].astype(str), errors="coerce").diff().iloc[1:] == 1).all()) and bool(
+        words(str(column.name))
+    )

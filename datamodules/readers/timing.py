@@ -8,11 +8,10 @@ import pandas as pd
 
 from datamodules.errors import InputError, require, some
 from datamodules.notes import Notes
-from datamodules.readers.arrays import stamp_rows
+from datamodules.readers.arrays import stamp_rows, start_and_step
 from datamodules.readers.columns import choose, combined, distinct
 from datamodules.readers.options import Options
 from datamodules.readers.patterns import HOUR_WORDS, TIME_WORDS, Kind, kind_of, tidy, words
-from datamodules.readers.published import timing
 from datamodules.readers.times import parse_clocks, parse_stamps
 
 _SLOT_COUNTS = (24, 48, 72, 96, 144, 288)
@@ -36,7 +35,7 @@ def row_times(table: pd.DataFrame, kinds: dict[str, Kind], options: Options, not
     """None if no column tells the time."""
     if options.start and options.step and not options.time and "stamp" not in kinds.values():
         return RowTimes(
-            np.arange(len(table)), stamp_rows(len(table), *timing("The table", options.start, options.step)), []
+            np.arange(len(table)), stamp_rows(len(table), *start_and_step("The table", options.start, options.step)), []
         )
     names = choose(table, options.time, "time") or _time_columns(table, kinds, options)
     if not names:
@@ -128,7 +127,7 @@ def slot_columns(kinds: dict[str, Kind], times: RowTimes | None, options: Option
 def date_in(texts: list[str], rows: int, options: Options, notes: Notes) -> RowTimes:
     """For a table of one day: the date in its header, its title or its file's name."""
     if options.start:
-        return RowTimes(np.zeros(rows, dtype=int), stamp_rows(1, *timing("The table", options.start, "1D")), [])
+        return RowTimes(np.zeros(rows, dtype=int), stamp_rows(1, *start_and_step("The table", options.start, "1D")), [])
     dates = (
         match[0]
         for text in texts

@@ -1,7 +1,6 @@
 """One mechanism for every causal model: new steps are scored after the model's history, and then become part of it."""
 
 import hashlib
-import zipfile
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -9,11 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
 from datamodules.clock import from_wall_clock
 from datamodules.data import TrafficData
-from datamodules.errors import InputError, reason, require
+from datamodules.errors import require
 from zoo import checkpoint
 from zoo.detector import Detector
 from zoo.live.lines import LineReader
@@ -116,16 +114,10 @@ class Watcher:
             checkpoint.write(content, self.path)
 
     def _load(self, path: Path) -> dict[str, Any]:
-        try:
-            with zipfile.ZipFile(path) as archive:
-                require(archive.testzip() is None, "a checksum is wrong")
-            saved = torch.load(path, map_location="cpu", weights_only=True)
-            version = saved[_KEY]
-        except Exception as error:
-            raise InputError(
-                f"{path} is no state of `watch` that can be read ({reason(error)}); name another."
-            ) from error
-        require(version <= _FORMAT, f"{path} was written by a newer traffic-zoo; upgrade to read it.")
+        foreign = f"{path} is no state of `watch` that can be read; name another."
+        saved = checkpoint.read_safely(path, foreign, damaged=foreign)
+        require(isinstance(saved, dict) and isinstance(saved.get(_KEY), int), foreign)
+        require(saved[_KEY] <= _FORMAT, f"{path} was written by a newer traffic-zoo; upgrade to read it.")
         require(saved["model"] == self._identity, f"{path} is the state of another model; name another `--state`.")
         return saved
 

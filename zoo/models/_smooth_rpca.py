@@ -41,8 +41,7 @@ class SmoothRPCA(RPCA):
     def check(self, readings: Readings) -> None:
         super().check(readings)
         rank_for(self, self.rank)
-        least = 2 * self.lag
-        require(len(readings) >= least, f"{self.model_name()} needs {least} steps, twice its `lag`, to learn from.")
+        self.require_data(readings, steps=2 * self.lag, advice="give more data or lower `lag`")
 
     def shrinkage(self, gamma: float) -> Callable[[Tensor, float], Tensor]:
         return SmoothShrinkage(rank_for(self, self.rank), self.lag, self.smoothing * gamma, self.squared)

@@ -6,6 +6,7 @@ import torch
 
 from datamodules.errors import require
 from zoo.detector import Estimate
+from zoo.memory import less_data
 from zoo.models.gpr.engineering import Engineered
 from zoo.models.three_sigma import ThreeSigma
 from zoo.numerics.groups import moments
@@ -28,7 +29,7 @@ class ABC(ThreeSigma):
         self.draws, self.accepted, self.seed = draws, accepted, seed
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        return 8 * 16 * steps * sensors, "use fewer sensors or a shorter span"
+        return 8 * 16 * steps * sensors, less_data()
 
     def estimate(self, readings: Readings) -> Estimate:
         data = Engineered(readings)

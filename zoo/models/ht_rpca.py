@@ -9,6 +9,7 @@ from torch import Tensor
 from datamodules.errors import require
 from zoo import ranks
 from zoo.decomposer import Decomposer
+from zoo.memory import less_data
 from zoo.numerics.batches import map_in_threads
 from zoo.numerics.hankel import largest_singular_value, shrink_hankel
 from zoo.numerics.robust_pca import Parts, decompose
@@ -42,19 +43,14 @@ class HTRPCA(Decomposer):
         return int(self._delay or self.layout.cycle_steps)
 
     def check(self, readings: Readings) -> None:
-        least = max(2 * self.delay, 10)
-        require(
-            len(readings) >= least,
-            f"ht_rpca with a delay of {self.delay} needs {least} steps to learn from, and has {len(readings)}; "
-            "give more data or lower `delay`.",
-        )
+        self.require_data(readings, steps=max(2 * self.delay, 10), advice="give more data or lower `delay`")
 
     def history_steps(self) -> int:
         return max(super().history_steps(), 4 * self.delay)
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         slices = 16 * (self.delay // 2 + 4) * sensors**2
-        return 4 * slices + 8 * 50 * steps * sensors, "lower `delay`, or use fewer sensors or a shorter span"
+        return 4 * slices + 8 * 50 * steps * sensors, less_data("delay")
 
     def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
         sensors, steps = matrix.shape

@@ -48,13 +48,13 @@ class LRDTL(Factoriser):
 
     def learn_from(self, weights: Tensor) -> None:
         if self.causal:
-            self.keep(**{f"weight_{name}": part for name, part in learn_dynamic(weights)._asdict().items()})
+            self.keep_fields(learn_dynamic(weights), "weight_")
 
     def track(self, readings: Readings) -> tuple[Problem, Factors, Tensor]:
         if not self.causal:
             return super().track(readings)
         problem = self.problem(readings, *self.penalties.tolist())
-        dynamic = Dynamic(*(getattr(self, f"weight_{name}") for name in Dynamic._fields))
+        dynamic = self.kept_fields(Dynamic, "weight_")
         before, after = filter_weights(problem, self.left, self.right, dynamic, readings.clock // readings.step)
         return problem, Factors(self.left, self.right, before), after - before
 

@@ -8,6 +8,7 @@ from torch import Tensor
 from datamodules.clock import WEEK
 from datamodules.errors import require
 from zoo.detector import Estimate
+from zoo.memory import less_data
 from zoo.numerics.sliding_tucker import knee
 from zoo.readings import Readings
 from zoo.solver import Solver
@@ -34,10 +35,10 @@ class PCA(Solver):
     def check(self, readings: Readings) -> None:
         least = (self.rank or 1) + 1
         require(readings.values.shape[1] >= least, f"pca compares sensors, so it needs {least} or more.")
-        require(len(readings) >= 10, f"pca needs 10 steps to learn from, and has {len(readings)}.")
+        self.require_data(readings, steps=10)
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        return 8 * (8 * steps * sensors + 4 * sensors**2), "use fewer sensors or a shorter span"
+        return 8 * (8 * steps * sensors + 4 * sensors**2), less_data()
 
     def solve(self, readings: Readings) -> None:
         self.keep(usual=readings.weekly_median())

@@ -31,7 +31,7 @@ class PeriodicKNN(Solver):
         self.k = k
 
     def check(self, readings: Readings) -> None:
-        require(readings.days >= 14, f"periodic_knn needs two weeks to learn from, and has {readings.days} days.")
+        self.require_data(readings, days=14)
 
     def solve(self, readings: Readings) -> None:
         slot, slots = readings.slot(WEEK), readings.slots_in(WEEK)

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from datamodules.errors import require
 from zoo.decomposer import Decomposer, rank_for
+from zoo.memory import less_data
 from zoo.numerics.robust_factors import factorise_robustly
 from zoo.numerics.robust_pca import Parts
 from zoo.readings import Readings
@@ -26,12 +27,11 @@ class PRMF(Decomposer):
         self.rank, self.ridge = rank, ridge
 
     def check(self, readings: Readings) -> None:
-        least = max(10, rank_for(self, self.rank))
-        require(len(readings) >= least, f"prmf needs {least} steps to learn from, and has {len(readings)}.")
+        self.require_data(readings, steps=max(10, rank_for(self, self.rank)))
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         rank = rank_for(self, self.rank)
-        return 8 * (12 * steps * sensors + 3 * steps * rank**2), "lower `rank`, or use fewer sensors or a shorter span"
+        return 8 * (12 * steps * sensors + 3 * steps * rank**2), less_data("rank")
 
     def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
         rank = min(rank_for(self, self.rank), *matrix.shape)

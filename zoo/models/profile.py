@@ -30,8 +30,7 @@ class Profile(Solver):
         self.period = period
 
     def check(self, readings: Readings) -> None:
-        days = 14 if self.period == "week" else 3
-        require(readings.days >= days, f"profile needs {days} days to learn from, and has {readings.days}.")
+        self.require_data(readings, days=14 if self.period == "week" else 3)
 
     def solve(self, readings: Readings) -> None:
         self.keep(table=readings.weekly_median(*_LEAST[self.period]))

@@ -40,8 +40,7 @@ class Prophet(Predictor, Solver):
 
     def check(self, readings: Readings) -> None:
         import_extra("prophet", "prophet")
-        enough = readings.days >= 3 and len(readings) >= 10
-        require(enough, f"prophet needs 3 days and 10 steps, and has {readings.days} and {len(readings)}.")
+        self.require_data(readings, steps=10, days=3)
 
     def solve(self, readings: Readings) -> None:
         span = int(readings.clock.max() - readings.clock.min())

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from datamodules.errors import require
 from zoo.decomposer import Decomposer
+from zoo.memory import less_data
 from zoo.numerics.robust_pca import Parts, decompose
 from zoo.numerics.shrinkage import shrink_matrix
 from zoo.readings import Readings
@@ -32,10 +33,10 @@ class RPCA(Decomposer):
     def check(self, readings: Readings) -> None:
         name = self.model_name()
         require(readings.values.shape[1] >= 2, f"{name} compares sensors, so it needs two or more; try `profile`.")
-        require(len(readings) >= 10, f"{name} needs 10 steps to learn from, and has {len(readings)}.")
+        self.require_data(readings, steps=10)
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        return 8 * (16 * steps * sensors + 6 * min(steps, sensors) ** 2), "use fewer sensors or a shorter span"
+        return 8 * (16 * steps * sensors + 6 * min(steps, sensors) ** 2), less_data()
 
     def shrinkage(self, gamma: float) -> Callable[[Tensor, float], Tensor]:
         """The proximal operator of the penalty on the normal part."""

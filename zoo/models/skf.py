@@ -8,6 +8,7 @@ from torch import Tensor
 
 from datamodules.errors import require, warn
 from zoo.detector import Estimate
+from zoo.memory import less_data
 from zoo.numerics.batches import outer_rows
 from zoo.numerics.blocks import BLOCK
 from zoo.numerics.seasons import hold
@@ -62,7 +63,7 @@ class SKF(Solver):
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         rank, states = min(self.rank, sensors), self.states
         each = 10 * sensors + 6 * rank**2 + 8 * states * (3 * rank + 2 * states**2)
-        return 8 * (steps * each + 4 * sensors**2), "lower `rank`, or use fewer sensors or a shorter span"
+        return 8 * (steps * each + 4 * sensors**2), less_data("rank")
 
     def solve(self, readings: Readings) -> None:
         mean, deviation = readings.mean_and_deviation()
@@ -84,12 +85,13 @@ class SKF(Solver):
             )
         if not converged:
             warn(f"skf did not converge in {self.max_iterations} iterations; raise `max_iterations`.")
-        self.keep(mean=mean, deviation=deviation, loadings=loadings, variances=variances, **regimes._asdict())
+        self.keep(mean=mean, deviation=deviation, loadings=loadings, variances=variances)
+        self.keep_fields(regimes)
         self.keep(errors=(scaled - self.track(readings)[0]).square().nanmean(dim=0).clamp(min=_LEAST_NOISE).sqrt())
 
     def track(self, readings: Readings) -> tuple[Tensor, Tensor]:
         """(T, N) the scaled readings as predicted from earlier ones, and (T, K) each state's chance."""
-        regimes = Regimes(*(getattr(self, name) for name in Regimes._fields))
+        regimes = self.kept_fields(Regimes)
         weights = readings.observed / self.variances
         evidence = (weights @ outer_rows(self.loadings)).unflatten(1, (-1, self.loadings.shape[1]))
         pull = (weights * ((readings.values - self.mean) / self.deviation).nan_to_num()) @ self.loadings

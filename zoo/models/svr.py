@@ -40,7 +40,7 @@ class SVR(Predictor, Solver):
 
     def check(self, readings: Readings) -> None:
         import_extra("sklearn.svm", "svr")
-        require(len(readings) >= 4 * self.window, f"svr needs {4 * self.window} steps, and has {len(readings)}.")
+        self.require_data(readings, steps=4 * self.window)
 
     def history_steps(self) -> int:
         return 2 * self.window

@@ -12,6 +12,7 @@ from datamodules.errors import require
 from zoo.alarms.events import AnomalyType
 from zoo.detection import Detection
 from zoo.detector import Estimate
+from zoo.memory import less_data
 from zoo.numerics.sliding_tucker import SlidingTucker, knee
 from zoo.panels import Panel
 from zoo.readings import Readings
@@ -70,8 +71,8 @@ class SWTF(Solver):
         return self._window or max(2, min(30, self.layout.cycle_steps // 3))
 
     def check(self, readings: Readings) -> None:
-        least, sensors = 3 * self.layout.cycle_steps, readings.values.shape[1]
-        require(len(readings) >= least, f"swtf needs {least} steps to learn from, and has {len(readings)}.")
+        sensors = readings.values.shape[1]
+        self.require_data(readings, steps=3 * self.layout.cycle_steps)
         if self._ranks is not None:
             fits = (
                 self._ranks[0] <= min(sensors, self.window * self.days)
@@ -85,7 +86,7 @@ class SWTF(Solver):
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         series = (14 * steps + 2 * self.history_steps() + 3 * self.window * self.days) * sensors
-        return 8 * (series + 5 * sensors**2), "lower `days`, or use fewer sensors or a shorter span"
+        return 8 * (series + 5 * sensors**2), less_data("days")
 
     def solve(self, readings: Readings) -> None:
         self.keep(usual=readings.weekly_median())

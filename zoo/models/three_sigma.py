@@ -1,7 +1,6 @@
 """The ATD organisers' baseline."""
 
 from datamodules.clock import WEEK
-from datamodules.errors import require
 from zoo.detector import Estimate
 from zoo.numerics.groups import moments, slopes
 from zoo.readings import Readings
@@ -14,7 +13,7 @@ class ThreeSigma(Solver):
     scores_new_sensors = True
 
     def check(self, readings: Readings) -> None:
-        require(readings.days >= 14, f"{self.model_name()} needs two weeks, and has {readings.days} days.")
+        self.require_data(readings, days=14)
 
     def history_steps(self) -> int:
         return 26 * WEEK // self.layout.step

@@ -8,6 +8,7 @@ from torch import Tensor
 from datamodules.clock import WEEK
 from datamodules.errors import require
 from zoo.detector import Estimate
+from zoo.memory import less_data
 from zoo.models.context import network
 from zoo.models.context.baseline import DRIFT_DAYS, Calendar, Week, averages, drift, learn_week, spread_table
 from zoo.readings import Readings
@@ -56,7 +57,7 @@ class Context(Solver):
         return (DRIFT_DAYS + 2) * self.layout.cycle_steps + 100
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        return 30 * steps * sensors, "use fewer sensors or a shorter span"
+        return 30 * steps * sensors, less_data()
 
     def preset_threshold(self) -> float:
         return float(self.crossing)
@@ -105,7 +106,7 @@ class Context(Solver):
         factors = scores.new_zeros(len(readings), into.shape[1])
         for columns in _chunks(readings):
             values, seen = _transform(readings.values[:, columns].float(), self.size[columns])
-            week = Week(*(getattr(self, f"week_{name}")[:, columns] for name in Week._fields))
+            week = Week(*(part[:, columns] for part in self.kept_fields(Week, "week_")))
             level = drift(values, seen, averages(week.total, week.number, calendar)[0], calendar, self.causal)
             values /= level
             counted = learnt

@@ -12,6 +12,7 @@ from datamodules.data import TrafficData
 from datamodules.errors import require, warn
 from zoo.detection import Detection
 from zoo.detector import Estimate
+from zoo.memory import less_data
 from zoo.models.gpr import boosting, lessons, pooled, slicewise
 from zoo.models.gpr.description import Description
 from zoo.models.gpr.reference import Reference
@@ -67,7 +68,7 @@ class GPR(Solver):
         self.reconstruction, self.classifier = reconstruction, classifier
 
     def check(self, readings: Readings) -> None:
-        require(readings.days >= 14, f"gpr needs two weeks to learn from, and has {readings.days} days.")
+        self.require_data(readings, days=14)
         require(WEEK % readings.step == 0, "gpr needs a time step that divides a week.")
         if "xgboost" in (self.reconstruction, self.classifier):
             boosting.library()
@@ -76,7 +77,7 @@ class GPR(Solver):
         return 26 * WEEK // self.layout.step
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        return 8 * 8 * steps * sensors + 5e8, "use fewer sensors or a shorter span"
+        return 8 * 8 * steps * sensors + 5e8, less_data()
 
     def solve(self, readings: Readings) -> None:
         complete = readings if self.complete is None else self.complete.to(self.device)
@@ -89,7 +90,7 @@ class GPR(Solver):
             warn(f"gpr has only {anomalies} labelled anomalies to learn from, so it uses its label-free rule.")
         with self.progress("Training gpr") as on_step:
             if self.pool and complete.values.shape[1] >= _LEAST_TO_POOL:
-                self.keep(**{f"reference_{name}": part for name, part in Reference.of(complete)._asdict().items()})
+                self.keep_fields(Reference.of(complete), "reference_")
                 if taught:
                     networks, cutoffs = lessons.train_pooled(
                         complete, rates, self._classifier(generator), generator, on_step
@@ -196,7 +197,7 @@ class GPR(Solver):
         """Groups of columns that are treated alike, and their descriptions."""
         rate_of = _nearest(lessons.sampling_rates(readings), self.rates)
         if hasattr(self, "reference_profile"):
-            reference = Reference(*(getattr(self, f"reference_{name}") for name in Reference._fields))
+            reference = self.kept_fields(Reference, "reference_")
             yield torch.arange(len(rate_of), device=self.device), pooled.describe(readings, reference, series)
             return
         method = self._method()

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from datamodules.clock import DAY
 from datamodules.errors import require
 from zoo.forecaster import Forecaster
+from zoo.memory import less_data
 from zoo.numerics.robust import nanquantile
 from zoo.numerics.seasons import hold, lagged_mean, lagged_median, sudden_departures
 from zoo.periods import period_seconds
@@ -74,10 +75,12 @@ class SDKFN(Forecaster):
         return span + gating + self.window + super().history_steps()
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        needed, _ = super().memory_needed(steps, sensors)
+        return needed + 32 * steps * sensors * len(self._seasons), less_data("rank", "batch_size")
+
+    def batch_bytes(self, sensors: int) -> float:
         weights = 50 * sensors * min(sensors, self.rank or sensors) * 4 * 5  # with gradients, Adam and the best
-        batch = self.batch_size * self.window * sensors * 4 * (60 + 4 * sum(self.tcn))
-        series = 8 * steps * sensors * (6 + 4 * len(self._seasons))
-        return weights + batch + series, "lower `rank` or `batch_size`, or use fewer sensors or a shorter span"
+        return weights + self.batch_size * self.window * sensors * 4 * (60 + 4 * sum(self.tcn))
 
     def learn(self, training: Readings) -> None:
         super().learn(training)
