@@ -119,3 +119,23 @@ def dodgers(folder, days=14):
     frame.to_csv(folder / "Dodgers.data", header=False, date_format="%m/%d/%Y %H:%M")
     (folder / "Dodgers.events").write_text("01/12/24,13:10:00,16:23:00,55892,Visitors,W 9-8\n")
     return folder
+
+
+WRITERS = {
+    "ATD": atd,
+    "AnoLT": anolt,
+    "Dodgers": dodgers,
+    "NYC": nyc,
+    "MetrLA": metr_la,
+    "Metro": metro,
+    "PEMS": pems,
+    "Seattle": seattle,
+    "Table": table,
+    "Trajectories": fixes,
+}
+SIMULATED = {
+    "Simulated": {"sensors": 5, "days": 14, "step": "1h"},
+    "SimulatedRoutes": {"side": 4, "days": 5},
+    "SwitchingVAR": {"steps": 900},
+}
+"""The arguments that make the datamodules without files small."""

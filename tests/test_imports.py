@@ -1,6 +1,13 @@
 """Imports run one way."""
 
 import ast
+import sys
+import tomllib
+from graphlib import TopologicalSorter
+from importlib.metadata import packages_distributions
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from tests.support import ROOT
 
@@ -13,16 +20,16 @@ LAYERS = [
     ["zoo.evaluation"],
     ["zoo.report", "zoo.live"],
     ["zoo.cli"],
+    ["benchmarks", "tests"],
 ]
 
 
+def within(name, package):
+    return f"{name}.".startswith(f"{package}.")
+
+
 def layer(module):
-    homes = [
-        (len(name), level)
-        for level, names in enumerate(LAYERS)
-        for name in names
-        if f"{module}.".startswith(f"{name}.")
-    ]
+    homes = [(len(name), level) for level, names in enumerate(LAYERS) for name in names if within(module, name)]
     return max(homes, default=(0, -1))[1]
 
 
@@ -31,11 +38,39 @@ def imports(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+IMPORTS = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): set(imports(path))
+    for package in ("zoo", "datamodules")
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
 def test_no_module_imports_from_a_layer_above_its_own():
-    paths = [path for package in ("zoo", "datamodules") for path in (ROOT / package).rglob("*.py")]
-    own = {path: layer(".".join(path.relative_to(ROOT).with_suffix("").parts)) for path in paths}
-    del own[ROOT / "zoo/__init__.py"]  # the public names of all layers
-    assert [(path.name, name) for path, level in own.items() for name in imports(path) if layer(name) > level] == []
+    upward = [(module, name) for module, names in IMPORTS.items() for name in names if layer(name) > layer(module)]
+    assert upward == [("zoo", "zoo.models")]  # the public names come from all layers
+
+
+def test_no_modules_import_each_other():
+    def home(name):
+        return name if name in IMPORTS else name.rpartition(".")[0]
+
+    TopologicalSorter({module: set(map(home, names)) for module, names in IMPORTS.items()}).prepare()  # or CycleError
+
+
+def test_numerics_know_only_tensors():
+    allowed = ("collections", "concurrent", "dataclasses", "functools", "itertools", "math", "typing")
+    allowed += ("gpytorch", "numpy", "scipy", "torch", "zoo.numerics")
+    used = {name for module, names in IMPORTS.items() if within(module, "zoo.numerics") for name in names}
+    assert [name for name in used if not any(within(name, package) for package in allowed)] == []
+
+
+def test_what_is_imported_is_a_declared_dependency():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared, installed = {Requirement(line).name for line in project["dependencies"]}, packages_distributions()
+    outside = {name.partition(".")[0] for names in IMPORTS.values() for name in names}
+    outside -= {*sys.stdlib_module_names, "zoo", "datamodules"}
+    assert [name for name in outside if not declared & set(map(canonicalize_name, installed[name]))] == []
