@@ -1,16 +1,18 @@
-"""Tables IV to VI and Figure 10 of Xu et al., on their simulator."""
+"""Tables II to VII and Figure 10 of Xu et al., on their simulator."""
 
 from collections.abc import Iterator
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import fit_quietly, mean_and_spread, print_table
+from benchmarks.harness import fit_quietly, mean_and_spread, print_table, run_parts
+from benchmarks.swtf_speed import speed
 from datamodules.simulate.routes import Planted, simulate_routes
 from zoo import Detection
-from zoo.alarms.paths import infer_paths
+from zoo.alarms.paths import Method, infer_paths
 from zoo.evaluation.readings import reading_metrics
 
 SEEDS = (0, 1, 2)
@@ -84,36 +86,36 @@ def reconstruction() -> Iterator[dict[str, object]]:
 
 def paths() -> Iterator[dict[str, object]]:
     """From the links that `swtf` flags as that type in a quarter or more of a planted anomaly's steps."""
-    for method in ("best_matched", "integer"):
-        for kind in ("ASP", "ALP"):
-            hits = said = true = 0
-            for _, found, planted in (run("`swtf`", seed) for seed in SEEDS):
-                assert found.types is not None and found.data.paths is not None
-                marked, matrix = (
-                    (found.flags & (found.types == kind)).to_numpy(),
-                    found.data.paths.matrix(found.data.sensors),
-                )
-                cases = [(each.rows, each.paths) for each in planted if each.type == kind]
-                if kind == "ASP":  # they all recur at about noon, so they are one case
-                    cases = [(np.concatenate([rows for rows, _ in cases]), np.concatenate([own for _, own in cases]))]
-                for rows, accountable in cases:
-                    chosen = infer_paths(matrix, np.flatnonzero(marked[rows].mean(axis=0) >= 0.25), method)[0]
-                    hits, said, true = (
-                        hits + np.isin(chosen, accountable).sum(),
-                        said + len(chosen),
-                        true + len(accountable),
-                    )
-            yield {
-                "method": method,
-                "type": kind,
-                "paths": true,
-                "precision": hits / max(said, 1),
-                "recall": hits / true,
-            }
+    methods: tuple[Method, ...] = ("best_matched", "integer")
+    for kind, method in product(TYPES, methods):
+        hits = said = true = 0
+        for _, found, planted in (run("`swtf`", seed) for seed in SEEDS):
+            assert found.types is not None and found.data.paths is not None
+            marked = (found.flags & (found.types == kind)).to_numpy()
+            matrix = found.data.paths.matrix(found.data.sensors)
+            cases = [(each.rows, each.paths) for each in planted if each.type == kind]
+            if kind == "ASP":  # they all recur at about noon, so they are one case
+                cases = [(np.concatenate([rows for rows, _ in cases]), np.concatenate([own for _, own in cases]))]
+            for rows, accountable in cases:
+                chosen = infer_paths(matrix, np.flatnonzero(marked[rows].mean(axis=0) >= 0.25), method)[0]
+                hits += int(np.isin(chosen, accountable).sum())
+                said, true = said + len(chosen), true + len(accountable)
+        figures = {"planted": true, "inferred": said, "precision": hits / max(said, 1), "recall": hits / true}
+        yield {"type": kind, "method": method, **figures}
+
+
+def types() -> None:
+    print_table("Average precision by type, 3 seeds", precisions())
+    print_table("Readings by type", confusion())
+
+
+def routes() -> None:
+    print_table("Paths, 3 seeds", paths())
+
+
+def factorizations() -> None:
+    print_table("Mean reconstruction error over the last three days, seed 0", reconstruction())
 
 
 if __name__ == "__main__":
-    print_table("Average precision by type, 3 seeds", precisions())
-    print_table("Readings by type", confusion())
-    print_table("Paths", paths())
-    print_table("Mean reconstruction error over the last three days, seed 0", reconstruction())
+    run_parts(types, routes, factorizations, speed)

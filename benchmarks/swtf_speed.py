@@ -1,4 +1,4 @@
-"""One update at the paper's size against HOSVD, and path inference at 3,000 links."""
+"""One update at the paper's size against its comparisons, and path inference at 3,000 links: Tables II and III."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from benchmarks.harness import print_table, timed
 from benchmarks.reference.tucker import hosvd
 from datamodules.simulate.routes import simulate_routes
 from zoo.alarms.paths import infer_paths
-from zoo.numerics.sliding_tucker import SlidingTucker
+from zoo.numerics.sliding_tucker import Method, SlidingTucker
 
 RANKS = (10, 5, 10)
 
@@ -18,14 +18,20 @@ def updates() -> Iterator[dict[str, object]]:
     """The time of a factorization does not depend on the entries, so they are random counts."""
     slabs = torch.poisson(torch.rand(31, 3000, 1, dtype=torch.float64).expand(-1, -1, 200) * 50)
     tensor = slabs[1:].transpose(0, 1).contiguous()
-    tucker = SlidingTucker(slabs[:30].clone(), RANKS, spatial=torch.eye(3000, 10, dtype=torch.float64))
 
-    def update() -> torch.Tensor:
-        tucker.push(slabs[30])
-        return tucker.core()
+    def update_seconds(method: Method, repeats: int = 1) -> float:
+        tucker = SlidingTucker(slabs[:30].clone(), RANKS, method, spatial=torch.eye(3000, 10, dtype=torch.float64))
 
-    ours = timed(update, 10)[1]
+        def update() -> torch.Tensor:
+            tucker.push(slabs[30])
+            return tucker.core()
+
+        return timed(update, repeats)[1]
+
+    ours = update_seconds("bisvd", 10)
     for name, seconds in (
+        ("OTA", update_seconds("ota")),
+        ("DTA", update_seconds("dta")),
         ("HOSVD by SVD", timed(lambda: hosvd(tensor, RANKS, by_gram=False))[1]),
         ("HOSVD by Gram matrices", timed(lambda: hosvd(tensor, RANKS, by_gram=True))[1]),
         ("`swtf`", ours),
@@ -50,6 +56,10 @@ def inference() -> Iterator[dict[str, object]]:
             }
 
 
-if __name__ == "__main__":
+def speed() -> None:
     print_table("One update with its core, 3000 x 30 x 200 in float64, ranks 10/5/10", updates())
     print_table("Path inference", inference())
+
+
+if __name__ == "__main__":
+    speed()

@@ -14,13 +14,21 @@ from tests.support import fit, traffic
 from zoo.live.watcher import Watcher
 
 STORED = Path(__file__).with_name("stored")
+MODELS = {name: (name, {}) for name in zoo.models()}
+MODELS["gpr_xgboost"] = "gpr", {"pool": False, "classifier": "xgboost", "reach": [1]}
 
 
-@pytest.mark.parametrize("name", zoo.models())
+@pytest.mark.parametrize("name", MODELS)
 def test_a_stored_checkpoint_gives_its_stored_scores(name):
     found = zoo.load(STORED / f"{name}.ckpt").detect(datamodules.read(STORED / "new.csv"))
     stored = pd.read_csv(STORED / f"{name}.csv", index_col=0)
     np.testing.assert_allclose(found.scores, stored, rtol=5e-3, atol=1e-3 * stored.max(axis=None))
+
+
+def test_a_stored_runs_config_repeats_it(cli):
+    cli("train", "--config", STORED / "config.yaml", "--out", "run")
+    figures, stored = (json.loads(path.read_text()) for path in (Path("run/metrics.json"), STORED / "metrics.json"))
+    assert {name: figures[name] for name in stored} == pytest.approx(stored, rel=0.02)
 
 
 def resume(state):
@@ -39,9 +47,9 @@ if __name__ == "__main__":
     data = traffic(6, 16, incidents_per_day=1)
     if not (STORED / "new.csv").exists():
         data.during(slice(-24, None)).to_frame().to_csv(STORED / "new.csv")
-    for name in zoo.models():
+    for name, (kind, arguments) in MODELS.items():
         if not (STORED / f"{name}.ckpt").exists():
-            model = fit(name, data.during(slice(-24)))
+            model = fit(kind, data.during(slice(-24)), **arguments)
             model.save(STORED / f"{name}.ckpt")
             model.detect(datamodules.read(STORED / "new.csv")).scores.to_csv(
                 STORED / f"{name}.csv", float_format="%.6g"
