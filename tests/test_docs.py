@@ -1,28 +1,116 @@
-"""The examples in the docs run as they are written."""
+"""The examples in the docs run, page by page and in order, on small files of the names that they use."""
 
 import re
+import shlex
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
-import pandas as pd
+import pytest
 
-from tests.support import ROOT, traffic
+import zoo
+from tests import public_files
+from tests.support import ROOT, python, traffic
+from zoo.cli.parsing import Setup
+
+PAGES = {
+    str(path.relative_to(ROOT)): path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+}
+DATA = traffic(5, 28, incidents_per_day=2)
+KNOWN, NEW = DATA.during(slice(21 * 24)), DATA.during(slice(21 * 24, None))
 
 
-def first_example(page):
-    return re.search(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1]
+def write_labelled(name):
+    rows = DATA.to_frame().stack().rename("flow").reset_index()
+    rows.assign(incident=DATA.labels.ravel().astype(int)).to_csv(name, index=False)
 
 
-def test_the_readmes_python(capsys):
-    traffic().to_frame().to_csv("counts.csv")
-    exec(first_example("README.md"), {})
-    assert "severity" in capsys.readouterr().out
+FILES = {
+    "counts.csv": KNOWN.to_frame().to_csv,
+    "counts.xlsx": KNOWN.to_frame().to_excel,
+    "history.csv": KNOWN.to_frame().to_csv,
+    "next_week.csv": NEW.to_frame().to_csv,
+    "feed.csv": NEW.to_frame().to_csv,
+    "labelled.csv": write_labelled,
+    "tensor.mat": lambda _: public_files.metro(Path(), 4),
+    "PEMS08.npz": lambda _: public_files.pems(Path(), 4),
+    "hourly.parquet": lambda _: public_files.atd(Path(), 56),
+    "fixes.parquet": lambda _: public_files.fixes(Path()),
+    "city.parquet": lambda name: public_files.challenge(name, traffic(2, 56, gaps=0), [0.1]),
+}
 
 
-def test_a_model_in_one_file_outside_the_package(cli, monkeypatch):
+def examples(page):
+    return re.findall(r"```(python|sh|yaml)\n(.*?)```", PAGES[page], re.DOTALL)
+
+
+def run_command(line, cli):
+    line = line.replace("--data.download true", "--data.path tensor.mat")  # nothing here reaches the internet
+    words = shlex.split(line, comments=True)
+    make_files(line)
+    match words:
+        case [] | ["source", ".venv/bin/activate"]:
+            pass
+        case ["make", target]:
+            assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+        case ["python", "-m", module]:  # these take minutes or hours, on real data
+            assert find_spec(module)
+        case _ if "--trainer.devices" in words or words[0] == "torchrun":
+            # There are no such devices here; tests/zoo/test_ranks.py runs the like on two CPU processes.
+            one = ["--trainer.devices=1", "--trainer.num_nodes=1"]
+            Setup([*words[words.index("train.py") + 1 :], *one])
+        case ["python", "train.py", *arguments] | ["traffic-zoo", "train", *arguments]:
+            assert "Results are in" in cli("train", *arguments, "--trainer.max_steps=5")
+        case ["traffic-zoo", "watch", *arguments]:
+            assert '"status": "open"' in cli("watch", *arguments, "--once")
+        case ["traffic-zoo", "benchmark", *arguments]:
+            Path("simulated").write_text("datasets: {small: {data: Simulated, days: 7, step: 1h}}")  # a shorter plan
+            assert "profile" in cli("benchmark", *arguments)
+        case ["traffic-zoo", *arguments]:
+            assert cli(*arguments)
+        case _:
+            pytest.fail(f"No test runs `{line}`")
+
+
+def make_files(text):
+    for name, write in FILES.items():
+        if name in text and not Path(name).exists():
+            write(name)
+
+
+@pytest.mark.parametrize("page", [page for page in sorted(PAGES) if examples(page)])
+def test_the_examples_run(page, cli, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
-    Path("my_model.py").write_text(first_example("docs/architecture.md"))
-    cli("train", "--config", "demo", "--model", "my_model.Median", "--out", "run")
-    traffic(30, 28, "15min").to_frame().to_csv("counts.csv")
-    cli("score", "run/model.ckpt", "counts.csv", "--import", "my_model", "--out", "scored")
-    assert pd.read_parquet("scored/scores.parquet")["score"].equals(pd.read_parquet("run/scores.parquet")["score"])
+    for language, code in examples(page):
+        make_files(code)
+        if file := re.match(r"# (\w+\.(?:py|yaml))(?:; then: (.*))?\n", code):
+            Path(file[1]).write_text(code)
+            run_command(file[2] or "", cli)
+        elif language == "python":
+            exec(code, {})
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                run_command(line, cli)
+
+
+def test_the_guides_model_is_one_short_file_that_train_py_trains():
+    (_, code), (_, commands), *_ = examples("docs/extending.md")
+    assert len(code.splitlines()) < 40
+    Path("my_model.py").write_text(code)
+    assert "Fitting my_model.Median" in python(ROOT / "train.py", *commands.splitlines()[0].split()[2:])
+    assert Path("runs/median/model.ckpt").exists()
+
+
+def test_every_link_has_its_target():
+    def anchors(text):
+        return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", text)}
+
+    for page, text in PAGES.items():
+        for path, anchor in re.findall(r"\]\((?!https:)([^#)]*)#?([^)]*)\)", text):
+            target = (ROOT / page).parent / path if path else ROOT / page
+            assert target.is_file(), (page, path)
+            assert not anchor or anchor in anchors(target.read_text("utf-8")), (page, path, anchor)
+
+
+def test_every_model_is_in_the_guide_to_choosing():
+    assert [name for name in zoo.models() if f"`{name}`" not in PAGES["docs/choosing.md"]] == []
