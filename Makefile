@@ -18,6 +18,7 @@ test-install:
 	PYTHON=$(PYTHON) bash .ci/install
 
 .venv/installed: pyproject.toml constraints.txt
+	@echo 'Installing into .venv; the first time takes a few minutes.'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	touch $@

@@ -32,7 +32,7 @@ class Decomposer(Solver):
             max_iterations: It stops here too, with a warning.
         """
         super().__init__(**kwargs)
-        require(tolerance > 0 and max_iterations > 0, "`tolerance` and `max_iterations` must be above 0.")
+        self.require_positive("tolerance", "max_iterations")
         self.tolerance, self.max_iterations = tolerance, max_iterations
         self._solved: tuple[Tensor, Tensor] | None = None
 
@@ -92,7 +92,7 @@ def rank_for(model: Decomposer, asked: int | None) -> int:
     """The rank of a normal part that is a product of two factors. It must be below the number of sensors."""
     sensors = len(model.layout.sensors)
     rank = max(1, min(10, sensors // 4)) if asked is None else asked
-    require(rank > 0, f"`rank` must be at least 1, not {rank}.")
+    require(sensors > 1, f"{model.model_name()} compares sensors, so it needs two or more; try `profile`.")
     require(rank < sensors, f"{model.model_name()} with rank {rank} needs {rank + 1} sensors, and has {sensors}.")
     return rank
 

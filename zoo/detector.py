@@ -118,6 +118,12 @@ class Detector(LightningModule):
 
     # What a model uses
 
+    def require_positive(self, *arguments: str) -> None:
+        """For `__init__`: refuse a value of these arguments that is not above zero. None passes."""
+        for name in arguments:
+            value = self.hparams.get(name)
+            require(value is None or value > 0, f"`{name}` must be above 0, not {value}.")
+
     def require_data(self, readings: Readings, steps: int = 0, days: int = 0, advice: str = "") -> None:
         """For `check`: refuse fewer steps, or fewer calendar days, than these."""
         for least, found, unit in ((days, readings.days, "days"), (steps, len(readings), "steps")):
@@ -269,9 +275,15 @@ class Detector(LightningModule):
         training = self.training
         try:
             with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
-                return self.eval().estimate(readings)
+                estimate = self.eval().estimate(readings)
         finally:
             self.train(training)
+        require(
+            isinstance(estimate, Estimate) and estimate.expected.shape == readings.values.shape,
+            f"{self.model_name()} must return `Estimate(expected)` with a row per step and a column per sensor, "
+            f"here {tuple(readings.values.shape)}.",
+        )
+        return estimate
 
     def _scores(self, readings: Readings, estimate: Estimate) -> Tensor:
         if estimate.scores is None:

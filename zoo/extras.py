@@ -1,11 +1,12 @@
 """The packages that only baselines need."""
 
+import sys
 from importlib import import_module
 from types import ModuleType
 
 from datamodules.errors import InputError
 
-_DISTRIBUTIONS = {"sklearn": "scikit-learn"}
+_DISTRIBUTIONS = {"sklearn": "scikit-learn", "xgboost": "xgboost" if sys.platform == "darwin" else "xgboost-cpu"}
 
 
 def import_extra(module: str, user: str) -> ModuleType:
@@ -16,5 +17,6 @@ def import_extra(module: str, user: str) -> ModuleType:
     except ImportError as error:
         name = _DISTRIBUTIONS.get(package, package)
         raise InputError(
-            f"{user} needs {name}; run `pip install {name}`, or `pip install '.[baselines]'` in the checkout."
+            f"{user} needs the package {name}; run `pip install {name}`, or, for all that the baselines need, "
+            "`pip install -e '.[baselines]'` in the checkout."
         ) from error

@@ -57,8 +57,7 @@ class Forecaster(Predictor):
             patience: Stop after so many epochs without a better validation loss.
         """
         super().__init__(**kwargs)
-        for name in ("window", "horizon", "batch_size", "learning_rate", "patience"):
-            require(self.hparams[name] > 0, f"`{name}` must be above 0, not {self.hparams[name]}.")
+        self.require_positive("window", "horizon", "batch_size", "learning_rate", "patience")
         require(loss in ("huber", "mse"), f"`loss` must be huber or mse, not {loss!r}.")
         self.window, self.horizon, self.robust = window, horizon, loss == "huber"
         self.batch_size, self.learning_rate, self.patience = batch_size, learning_rate, patience

@@ -23,9 +23,19 @@ def model_class(name: str) -> type[Detector]:
     return next(cls for cls in descendants(Detector) if cls.__module__ == f"{models.__name__}.{name}")
 
 
+def import_class(path: str) -> Any:
+    """The class that a user names as `module.Class`."""
+    module, _, name = path.rpartition(".")
+    try:
+        return getattr(import_module(module), name)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise InputError(f"{path} is no class that can be imported ({reason(error)}).") from None
+
+
 def create(name: str, **arguments: Any) -> Detector:
-    """A new model by its name. `zoo.models()` lists the names."""
-    cls = model_class(name)
+    """A new model by its name in `zoo.models()`, or by its class as `module.Class`."""
+    cls = import_class(name) if "." in str(name) else model_class(name)
+    require(isinstance(cls, type) and issubclass(cls, Detector), f"{name} is no subclass of `zoo.Detector`.")
     known = [
         parameter.name
         for base in cls.__mro__

@@ -3,9 +3,10 @@
 from typing import Any
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 from torch.utils.data import DataLoader
 
+from datamodules.errors import some, warn
 from zoo import ranks
 from zoo.detector import Detector
 from zoo.readings import Readings
@@ -39,6 +40,8 @@ class Solver(Detector):
 
     def _solve_and_calibrate(self) -> dict[str, Any]:
         self.solve(self.readings.to(self.device))
+        if lost := [name for name, value in vars(self).items() if isinstance(value, Tensor) and name[0] != "_"]:
+            warn(f"The checkpoint of {self.model_name()} will lack {some(lost)}; store tensors with `self.keep`.")
         self.calibrate()
         return self._content()
 

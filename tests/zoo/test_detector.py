@@ -9,6 +9,7 @@ from lightning.pytorch.callbacks import ModelCheckpoint
 
 import zoo
 from datamodules import InputError, Simulated
+from datamodules.errors import TrafficWarning
 from tests.support import fit, traffic
 from zoo.evaluation.metrics import evaluate
 from zoo.models.profile import Profile
@@ -89,3 +90,35 @@ def test_a_bad_checkpoint_is_refused(damage, message):
     with pytest.raises(InputError, match=message):
         zoo.load("model.ckpt")
     assert not Path("ran").exists()
+
+
+class Careless(zoo.Solver):
+    def solve(self, readings):
+        self.mean = readings.values.nanmean(dim=0)
+
+    def estimate(self, readings):
+        return zoo.Estimate(self.mean)
+
+
+def test_a_new_models_two_likeliest_slips_are_named():
+    with (
+        pytest.warns(TrafficWarning, match="will lack 'mean'; store tensors with `self.keep`"),
+        pytest.raises(InputError, match=r"a column per sensor, here \(504, 8\)"),
+    ):
+        zoo.fit(Careless(), traffic(), enable_progress_bar=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        ("svr", {"c": -1}, "`c` must be above 0, not -1"),
+        ("rpca_tv", {"rank": 0}, "`rank` must be above 0"),
+        ("rpca_l2", {"smoothing": 0}, "`smoothing` must be above 0"),
+        ("dkfn", {"horizon": 0}, "`horizon` must be above 0"),
+        ("absent.Model", {}, "no class that can be imported"),
+        ("pathlib.Path", {}, "no subclass"),
+    ],
+)
+def test_a_model_that_cannot_be_made_is_refused(name, arguments, message):
+    with pytest.raises(InputError, match=message):
+        zoo.create(name, **arguments)

@@ -4,13 +4,15 @@ from pathlib import Path
 
 from zoo.cli.inspect import print_understanding
 from zoo.cli.messages import quieten_lightning
-from zoo.cli.options import Parser, add_output_options, add_reading_options, read_data
+from zoo.cli.options import Parser, add_output_options, add_reading_options, allow_local_imports, read_data
 
 
 def run(arguments: list[str]) -> None:
     parser = Parser("traffic-zoo detect", "Find what happened in a file of readings, and write a report.")
     add_output_options(parser)
-    parser.add_argument("--model", default="context", help="the model, with its defaults (default: context)")
+    parser.add_argument(
+        "--model", default="context", help="a model's name or class (default: context)"
+    )
     parser.add_argument("--threshold", default="auto", help="a score, or a share such as 1%%, above which to flag")
     parser.add_argument(
         "--causal", action="store_true", help="fit context's causal form, whose checkpoint `watch` takes"
@@ -28,6 +30,7 @@ def run(arguments: list[str]) -> None:
     from zoo.training import fit
 
     quieten_lightning()
+    allow_local_imports()
     folder = RunFolder(options.out, f"found-{Path(options.data[0]).stem}", options.overwrite)
     model = create(options.model, threshold=options.threshold, **({"causal": True} if options.causal else {}))
     found = fit(model, data).detect(data)

@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 from dataclasses import asdict, dataclass
-from importlib import import_module
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from datamodules.base import TrafficDataModule
 from datamodules.errors import InputError, reason, require, some
 from zoo.detector import Detector
 from zoo.evaluation.peers import PEERS
-from zoo.registry import create
+from zoo.registry import create, import_class
 
 _ALWAYS = ("random", "profile")
 
@@ -43,20 +42,12 @@ class Run:
     def make_model(self) -> Detector:
         arguments = dict(self.model_spec)
         name = arguments.pop("model")
-        return _import(name)(**arguments) if "." in name else create(name, **arguments)
+        return import_class(name)(**arguments) if "." in name else create(name, **arguments)
 
     def make_data(self) -> TrafficDataModule:
         arguments = {"seed": self.seed} | self.data_spec
         name = arguments.pop("data")
-        return _import(name if "." in name else f"datamodules.{name}")(**arguments)
-
-
-def _import(path: str) -> Any:
-    module, _, name = path.rpartition(".")
-    try:
-        return getattr(import_module(module), name)
-    except (ImportError, AttributeError):
-        raise InputError(f"{path} is no class that can be imported.") from None
+        return import_class(name if "." in name else f"datamodules.{name}")(**arguments)
 
 
 def read_plan(path: Path, own_data: dict[str, Any] | None = None) -> list[Run]:

@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 
 from torch import Tensor
 
-from datamodules.errors import require
 from zoo.decomposer import rank_for
 from zoo.models.rpca import RPCA
 from zoo.numerics.robust_factors import SmoothShrinkage
@@ -27,7 +26,7 @@ class SmoothRPCA(RPCA):
             growth: The factor by which the penalty ρ grows per iteration; a higher one is faster and rougher.
         """
         super().__init__(growth=growth, **kwargs)
-        require(smoothing > 0, f"`smoothing` must be above 0, not {smoothing}.")
+        self.require_positive("smoothing", "rank")
         self._lag, self.smoothing, self.rank = lag, smoothing, rank
 
     @property

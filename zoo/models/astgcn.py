@@ -30,7 +30,7 @@ class ASTGCN(Forecaster):
         """
         super().__init__(**kwargs)
         require(min(days, weeks) >= 0, "`days` and `weeks` must not be negative.")
-        require(min(channels, order) > 0, "`channels` and `order` must be at least 1.")
+        self.require_positive("channels", "order")
         self.days, self.weeks, self.channels, self.order = days, weeks, channels, order
 
     def check(self, readings: Readings) -> None:

@@ -4,7 +4,6 @@ from typing import Any
 
 from torch import Tensor, nn
 
-from datamodules.errors import require
 from zoo.forecaster import Forecaster
 from zoo.layers.kalman import GatedLSTM, KalmanFusion
 from zoo.layers.lstm import LastState
@@ -22,7 +21,7 @@ class DKFN(Forecaster):
             hops: The reach of the graph convolution.
         """
         super().__init__(**kwargs)
-        require(hops > 0, f"`hops` must be at least 1, not {hops}.")
+        self.require_positive("hops")
         self.hops = hops
 
     def batch_bytes(self, sensors: int) -> float:

@@ -26,7 +26,7 @@ class HistoricalAverage(Predictor, Solver):
             window: How many readings are averaged.
         """
         super().__init__(**kwargs)
-        require(window > 0, f"`window` must be at least 1, not {window}.")
+        self.require_positive("window")
         self._period, self.window = period, window
 
     @property

@@ -34,7 +34,7 @@ class HTRPCA(Decomposer):
         """
         super().__init__(**kwargs)
         require(delay is None or delay == int(delay) > 0, f"`delay` must be a whole number above 0, not {delay}.")
-        require(gamma is None or gamma > 0, f"`gamma` must be above 0, not {gamma}.")
+        self.require_positive("gamma")
         require(growth > 1, f"`growth` must be above 1, not {growth}.")
         self._delay, self.gamma, self.growth = delay, gamma, growth
 

@@ -29,7 +29,7 @@ class PCA(Solver):
             rank: The number of patterns. By default the knee of the reconstruction error.
         """
         super().__init__(**kwargs)
-        require(rank is None or rank > 0, f"`rank` must be at least 1, not {rank}.")
+        self.require_positive("rank")
         self.rank = rank
 
     def check(self, readings: Readings) -> None:

@@ -6,7 +6,6 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import WEEK
-from datamodules.errors import require
 from zoo.detector import Estimate
 from zoo.numerics.robust import stack_groups
 from zoo.readings import Readings
@@ -27,7 +26,7 @@ class PeriodicKNN(Solver):
             k: Which neighbour. Where a time of the week has fewer training values, the furthest is taken.
         """
         super().__init__(**kwargs)
-        require(k > 0, f"`k` must be at least 1, not {k}.")
+        self.require_positive("k")
         self.k = k
 
     def check(self, readings: Readings) -> None:

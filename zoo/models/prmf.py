@@ -5,7 +5,6 @@ from typing import Any
 
 from torch import Tensor
 
-from datamodules.errors import require
 from zoo.decomposer import Decomposer, rank_for
 from zoo.memory import less_data
 from zoo.numerics.robust_factors import factorise_robustly
@@ -23,7 +22,7 @@ class PRMF(Decomposer):
             ridge: The weight of the factors' size; a higher one leaves more in the sparse part.
         """
         super().__init__(**kwargs)
-        require(ridge > 0, f"`ridge` must be above 0, not {ridge}.")
+        self.require_positive("rank", "ridge")
         self.rank, self.ridge = rank, ridge
 
     def check(self, readings: Readings) -> None:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import DAY, WEEK, from_wall_clock
-from datamodules.errors import InputError, reason, require
+from datamodules.errors import InputError, reason
 from zoo import ranks
 from zoo.extras import import_extra
 from zoo.predictor import Predictor
@@ -35,7 +35,7 @@ class Prophet(Predictor, Solver):
             flexibility: How freely the trend bends: Prophet's `changepoint_prior_scale`.
         """
         super().__init__(**kwargs)
-        require(harmonics > 0 and flexibility > 0, "`harmonics` and `flexibility` must be above 0.")
+        self.require_positive("harmonics", "flexibility")
         self.harmonics, self.flexibility = harmonics, flexibility
 
     def check(self, readings: Readings) -> None:

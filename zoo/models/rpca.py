@@ -26,7 +26,7 @@ class RPCA(Decomposer):
                 By default 1.5, falling to 1.1 as more readings are missing.
         """
         super().__init__(**kwargs)
-        require(gamma is None or gamma > 0, f"`gamma` must be above 0, not {gamma}.")
+        self.require_positive("gamma")
         require(growth is None or growth > 1, f"`growth` must be above 1, not {growth}.")
         self.gamma, self.growth = gamma, growth
 

@@ -49,7 +49,7 @@ class SKF(Solver):
         """
         super().__init__(**kwargs)
         require(states >= 2, f"`states` must be at least 2, not {states}.")
-        require(rank > 0 and max_iterations > 0, "`rank` and `max_iterations` must be at least 1.")
+        self.require_positive("rank", "max_iterations")
         self.states, self.rank, self.max_iterations, self.seed = states, rank, max_iterations, seed
         self.causal = not smoother
 

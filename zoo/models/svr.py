@@ -7,7 +7,6 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from datamodules.errors import require
 from zoo import ranks
 from zoo.extras import import_extra
 from zoo.numerics.seasons import hold
@@ -35,7 +34,7 @@ class SVR(Predictor, Solver):
             samples: The most windows that a sensor learns from, evenly spaced. Time grows with their square.
         """
         super().__init__(**kwargs)
-        require(min(window, c, epsilon, samples) > 0, "`window`, `c`, `epsilon` and `samples` must be above 0.")
+        self.require_positive("window", "c", "epsilon", "samples")
         self.window, self.c, self.epsilon, self.samples = window, c, epsilon, samples
 
     def check(self, readings: Readings) -> None:

@@ -52,7 +52,7 @@ class SDKFN(Forecaster):
         pairs = all(isinstance(pair, list | tuple) and len(pair) == 2 and pair[1] > 0 for pair in seasons)
         require(seasons and pairs, "`seasons` must be pairs of a period and a count, such as [[1D, 7], [7D, 2]].")
         require(hops > 0 and tcn and min(tcn) > 0, "`hops` and the channels in `tcn` must be at least 1.")
-        require((rank is None or rank > 0) and (gate is None or gate > 0), "`rank` and `gate` must be above 0.")
+        self.require_positive("rank", "gate")
         require(branches in ("both", "temporal", "graph"), "`branches` must be both, temporal or graph.")
         self._seasons, self.hops, self.tcn, self.rank = seasons, hops, tcn, rank
         self.residual, self.gate, self.branches, self.encoder_decoder = residual, gate, branches, encoder_decoder
