@@ -10,9 +10,7 @@ from zoo.cli.options import Parser, add_output_options, add_reading_options, all
 def run(arguments: list[str]) -> None:
     parser = Parser("traffic-zoo detect", "Find what happened in a file of readings, and write a report.")
     add_output_options(parser)
-    parser.add_argument(
-        "--model", default="context", help="a model's name or class (default: context)"
-    )
+    parser.add_argument("--model", default="context", help="a model's name or class (default: context)")
     parser.add_argument("--threshold", default="auto", help="a score, or a share such as 1%%, above which to flag")
     parser.add_argument(
         "--causal", action="store_true", help="fit context's causal form, whose checkpoint `watch` takes"
