@@ -13,7 +13,8 @@ from zoo.alarms.thresholds import best_f1_threshold
 from zoo.evaluation.readings import reading_metrics
 
 DURATIONS, RADII = (10, 20, 40, 50), (300, 1000, 3000)
-MSE = {"loss": "mse"}
+# The paper's loss and learning rates. It gives none for STAWnet, which gets that of the other attention network.
+GENTLY, BRISKLY = {"loss": "mse", "learning_rate": 1e-4}, {"loss": "mse", "learning_rate": 1e-3}
 ABLATIONS: dict[str, dict[str, Any]] = {
     "TCLSTM": {"branches": "temporal"},
     "GCLSTM": {"branches": "graph"},
@@ -23,19 +24,24 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "mean of the last 10 steps": ("historical_average", {"period": 1, "window": 10}),
     "`svr`": ("svr", {}),
     "`prophet`": ("prophet", {}),
-    "`telemanom`": ("telemanom", MSE),
-    "`astgcn`": ("astgcn", MSE),
-    "`dkfn`": ("dkfn", MSE),
-    "`stawnet`": ("stawnet", MSE),
-    "the paper's network": ("s_dkfn", PAPER),
+    "`telemanom`": ("telemanom", GENTLY),
+    "`astgcn`": ("astgcn", BRISKLY),
+    "`dkfn`": ("dkfn", GENTLY),
+    "`stawnet`": ("stawnet", BRISKLY),
+    "the paper's network": ("s_dkfn", PAPER | GENTLY),
     "7-day mean": ("historical_average", {}),
     "`s_dkfn`": ("s_dkfn", {}),
 }
 SLOW = ("`telemanom`", "`astgcn`", "`stawnet`")
 BEYOND_THE_PAPER = ("7-day mean", "`s_dkfn`")
 VARIANTS = {
-    **{f"the paper's network, {title}": ("s_dkfn", PAPER | change) for title, change in ABLATIONS.items()},
+    **{f"the paper's network, {title}": ("s_dkfn", PAPER | GENTLY | change) for title, change in ABLATIONS.items()},
     **{f"`s_dkfn`, {title}": ("s_dkfn", change) for title, change in ABLATIONS.items()},
+    "the paper's network, learning rate 0.002": ("s_dkfn", PAPER),
+    "`dkfn`, learning rate 0.002": ("dkfn", {"loss": "mse"}),
+    "the paper's network, 40 epochs": MODELS["the paper's network"],
+    "`dkfn`, 40 epochs": MODELS["`dkfn`"],
+    "`s_dkfn`, 40 epochs": MODELS["`s_dkfn`"],
 }
 FIGURES = {
     "precision": "precision",
@@ -69,7 +75,7 @@ def metr_la(title: str, direction: Any, duration: int, seed: int) -> dict[str, f
     inject = Injection("duration", duration=duration, direction=direction)
     data = MetrLA(path, since="2012-05-01", until="2012-06-01", inject=inject, seed=seed)
     name, arguments = (MODELS | VARIANTS)[title]
-    return measure(name, arguments, data, 8)
+    return measure(name, arguments, data, 40 if title.endswith("40 epochs") else 8)
 
 
 def pems(title: str, whole: bool, radius: int, seed: int) -> dict[str, float]:
@@ -108,7 +114,7 @@ def duration() -> None:
 def variants() -> None:
     keys = ("f1", "roc_auc", "label_free")
     print_table("Drops and surges", compare(metr_la, dict.fromkeys(BEYOND_THE_PAPER, 1), "mixed", DURATIONS, keys))
-    print_table("Ablations", compare(metr_la, dict.fromkeys(VARIANTS, 1), "drops", (40,), keys))
+    print_table("Ablations and budgets", compare(metr_la, dict.fromkeys(VARIANTS, 1), "drops", (40,), keys))
 
 
 def radius() -> None:

@@ -3,6 +3,7 @@ model:
   class_path: zoo.models.astgcn.ASTGCN
   init_args:
     loss: mse
+    learning_rate: 1.0e-3
     threshold: 800  # mph²
 data:
   class_path: datamodules.MetrLA

@@ -3,6 +3,7 @@ model:
   class_path: zoo.models.dkfn.DKFN
   init_args:
     loss: mse
+    learning_rate: 1.0e-4
     threshold: 800  # mph²
 data:
   class_path: datamodules.MetrLA
