@@ -1,6 +1,6 @@
 """Tables 1 to 4 of Sun et al.: anomalies by duration on METR-LA, and by radius on PEMS08."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,6 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "7-day mean": ("historical_average", {}),
     "`s_dkfn`": ("s_dkfn", {}),
 }
-SLOW = ("`telemanom`", "`astgcn`", "`stawnet`")
 BEYOND_THE_PAPER = ("7-day mean", "`s_dkfn`")
 VARIANTS = {
     **{f"the paper's network, {title}": ("s_dkfn", PAPER | GENTLY | change) for title, change in ABLATIONS.items()},
@@ -93,38 +92,37 @@ def pems(title: str, whole: bool, radius: int, seed: int) -> dict[str, float]:
 
 
 def compare(
-    work: Any, seeds: dict[str, int], setting: object, columns: tuple[int, ...], keys: Iterable[str]
+    work: Any, titles: Collection[str], setting: object, columns: tuple[int, ...], keys: Iterable[str], seeds: int = 1
 ) -> Iterator[dict[str, object]]:
     """A row per figure and model, with a column per duration or radius."""
-    jobs = [(title, setting, column, seed) for title in seeds for column in columns for seed in range(seeds[title])]
+    jobs = [(title, setting, column, seed) for title in titles for column in columns for seed in range(seeds)]
     runs = dict(zip(jobs, in_parallel(work, jobs), strict=True))
     for key in keys:
-        for title, count in seeds.items():
-            values = [[runs[title, setting, column, seed][key] or 0 for seed in range(count)] for column in columns]
+        for title in titles:
+            values = [[runs[title, setting, column, seed][key] or 0 for seed in range(seeds)] for column in columns]
             cells = {str(column): mean_and_spread(row) for column, row in zip(columns, values, strict=True)}
-            yield {"figure": FIGURES[key], "model": title, "seeds": count, **cells, "mean": f"{np.mean(values):.3f}"}
+            yield {"figure": FIGURES[key], "model": title, "seeds": seeds, **cells, "mean": f"{np.mean(values):.3f}"}
 
 
 def duration() -> None:
-    seeds = {title: 2 if title in SLOW else 3 for title in MODELS}
     keys = ("f1", "precision", "recall", "roc_auc", "label_free")
-    print_table("Drops by duration", compare(metr_la, seeds, "drops", DURATIONS, keys))
+    print_table("Drops by duration", compare(metr_la, MODELS, "drops", DURATIONS, keys, seeds=3))
 
 
 def variants() -> None:
     keys = ("f1", "roc_auc", "label_free")
-    print_table("Drops and surges", compare(metr_la, dict.fromkeys(BEYOND_THE_PAPER, 1), "mixed", DURATIONS, keys))
-    print_table("Ablations and budgets", compare(metr_la, dict.fromkeys(VARIANTS, 1), "drops", (40,), keys))
+    print_table("Drops and surges", compare(metr_la, BEYOND_THE_PAPER, "mixed", DURATIONS, keys))
+    print_table("Ablations and budgets", compare(metr_la, VARIANTS, "drops", (40,), keys))
 
 
 def radius() -> None:
     keys = ("tuned", "roc_auc", "label_free")
-    print_table("30 sensors of PEMS08, by radius", compare(pems, dict.fromkeys(MODELS, 1), False, RADII, keys))
+    print_table("30 sensors of PEMS08, by radius", compare(pems, MODELS, False, RADII, keys, seeds=3))
 
 
 def whole() -> None:
     keys = ("label_free", "tuned", "roc_auc", "average_precision")
-    print_table("All of PEMS08, by radius", compare(pems, dict.fromkeys(BEYOND_THE_PAPER, 1), True, RADII, keys))
+    print_table("All of PEMS08, by radius", compare(pems, BEYOND_THE_PAPER, True, RADII, keys))
 
 
 if __name__ == "__main__":
