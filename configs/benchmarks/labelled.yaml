@@ -1,17 +1,28 @@
 # Every model on the three labelled datasets: TRAFFIC_ZOO_DATA=folder traffic-zoo benchmark --config labelled
-# The two PyOD peers need the `baselines` extra. Random scores and profile are always included.
+# Prophet, SVR and the two PyOD peers need the `baselines` extra. Random scores and profile are always included.
 models:
+  abc:
+  astgcn: {score: standardised, batch_size: 256}
   context:
   context, causal: {model: context, causal: true}
+  dkfn: {score: standardised, batch_size: 256}
   gpr:
   historical_average: {score: standardised}
   ht_rpca: {growth: 1.4, tolerance: 1.0e-4}
   lrdtl: {rank: 0.5, tolerance: 1.0e-3}
   pca:
   periodic_knn:
+  prmf:
+  prophet: {score: standardised}
   rpca:
+  rpca_l2:
+  rpca_tv:
   s_dkfn: {seasons: [[7D, 4], [1D, 7]], score: standardised, batch_size: 256}
+  skf:
+  stawnet: {score: standardised, batch_size: 256}
+  svr: {score: standardised}
   swtf:
+  telemanom: {score: standardised, batch_size: 256}
   three_sigma:
   tmf: {rank: 0.5, tolerance: 1.0e-3}
   pyod_knn:
