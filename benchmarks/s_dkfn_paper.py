@@ -33,14 +33,13 @@ MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "`s_dkfn`": ("s_dkfn", {}),
 }
 BEYOND_THE_PAPER = ("7-day mean", "`s_dkfn`")
+LONGER = {f"{title}, 40 epochs": MODELS[title] for title in ("the paper's network", "`dkfn`", "`s_dkfn`")}
 VARIANTS = {
     **{f"the paper's network, {title}": ("s_dkfn", PAPER | GENTLY | change) for title, change in ABLATIONS.items()},
     **{f"`s_dkfn`, {title}": ("s_dkfn", change) for title, change in ABLATIONS.items()},
     "the paper's network, learning rate 0.002": ("s_dkfn", PAPER),
     "`dkfn`, learning rate 0.002": ("dkfn", {"loss": "mse"}),
-    "the paper's network, 40 epochs": MODELS["the paper's network"],
-    "`dkfn`, 40 epochs": MODELS["`dkfn`"],
-    "`s_dkfn`, 40 epochs": MODELS["`s_dkfn`"],
+    **LONGER,
 }
 FIGURES = {
     "precision": "precision",
@@ -74,7 +73,7 @@ def metr_la(title: str, direction: Any, duration: int, seed: int) -> dict[str, f
     inject = Injection("duration", duration=duration, direction=direction)
     data = MetrLA(path, since="2012-05-01", until="2012-06-01", inject=inject, seed=seed)
     name, arguments = (MODELS | VARIANTS)[title]
-    return measure(name, arguments, data, 40 if title.endswith("40 epochs") else 8)
+    return measure(name, arguments, data, 40 if title in LONGER else 8)
 
 
 def pems(title: str, whole: bool, radius: int, seed: int) -> dict[str, float]:
