@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from zoo.report.text import number, places, span
+from zoo.findings.words import number, places, span
 
 _FAULTS = {
     "dead": "reported zero although traffic was expected",

@@ -11,8 +11,9 @@ from rich.text import Text
 
 from datamodules.errors import printable
 from zoo.detection import Detection
+from zoo.findings.words import number, places, span
 from zoo.report.sentences import kind
-from zoo.report.text import accuracy_rows, number, places, span
+from zoo.report.text import accuracy_rows
 
 _TOP_EVENTS, _TOP_FAULTS = 10, 5
 

@@ -10,11 +10,12 @@ import pandas as pd
 from datamodules.readers.summary import describe
 from zoo.detection import Detection
 from zoo.detector import Detector
+from zoo.findings.words import number, places, span
 from zoo.report import figures
 from zoo.report.figures import Figure
 from zoo.report.sentences import detail, headline, kind
 from zoo.report.tables import flatten
-from zoo.report.text import accuracy_rows, number, places, span
+from zoo.report.text import accuracy_rows
 
 _TOLD, _LISTED, _FAULTS_LISTED, _WORST_SENSORS, _TABLE_ROWS = 5, 150, 30, 8, 40
 

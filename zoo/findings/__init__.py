@@ -1,0 +1,1 @@
+"""From readings and scores to findings: one row per cause, in words."""
