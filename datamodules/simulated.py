@@ -1,13 +1,15 @@
 from typing import Any, Literal
 
+import pandas as pd
+
 from datamodules.base import TrafficDataModule
 from datamodules.data import TrafficData
 from datamodules.simulate.routes import simulate_routes
-from datamodules.simulate.traffic import simulate_traffic
+from datamodules.simulate.traffic import simulate_with_truth
 
 
 class Simulated(TrafficDataModule):
-    """A simulated road network with labelled incidents."""
+    """A simulated road network with labelled incidents and, if asked, every other kind of finding."""
 
     def __init__(
         self,
@@ -17,6 +19,7 @@ class Simulated(TrafficDataModule):
         quantity: Literal["flow", "speed"] = "flow",
         incidents_per_day: float = 1.0,
         gaps: float = 0.02,
+        plant: str | list[str] | None = None,
         **kwargs: Any,
     ) -> None:
         """
@@ -27,12 +30,28 @@ class Simulated(TrafficDataModule):
             quantity: Vehicles per step, or their speed in mph.
             incidents_per_day: In the whole network, on average.
             gaps: The share of readings that is missing.
+            plant: What to plant besides: `all`, `fitting` for all that there is room for, or a list of kinds
+                (lasting change, network-wide, incident, holiday, clock error, outage, sensor fault) or their causes.
         """
         super().__init__(**kwargs)
         self._arguments = (sensors, days, step, quantity, incidents_per_day, gaps)
+        self.plant = plant
 
     def load(self) -> TrafficData:
-        return simulate_traffic(*self._arguments, seed=self.seed)
+        return self._simulate()[0]
+
+    def truth(self) -> pd.DataFrame:
+        """What was planted, as `simulate_with_truth` lists it, within the times and sensors that are kept."""
+        whole, truth = self._simulate()
+        data = self.prepare(whole)
+        first, last, kept = data.times[0], data.times[-1], set(data.sensors)
+        truth["sensors"] = truth["sensors"].map(lambda sensors: [sensor for sensor in sensors if sensor in kept])
+        truth = truth[(truth["end"] >= first) & (truth["start"] <= last) & truth["sensors"].astype(bool)]
+        truth = truth.assign(start=truth["start"].clip(lower=first), end=truth["end"].clip(upper=last))
+        return truth.reset_index(drop=True)
+
+    def _simulate(self) -> tuple[TrafficData, pd.DataFrame]:
+        return simulate_with_truth(*self._arguments, seed=self.seed, plant=self.plant, country=self.country)
 
 
 class SimulatedRoutes(TrafficDataModule):
