@@ -15,6 +15,8 @@ LAYERS = [
     ["datamodules"],
     ["zoo.numerics", "zoo.layers"],
     ["zoo.alarms"],
+    ["zoo.findings"],
+    ["zoo.plots"],
     ["zoo"],  # the base classes
     ["zoo.models", "zoo.registry"],
     ["zoo.evaluation"],

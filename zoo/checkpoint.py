@@ -12,7 +12,7 @@ from datamodules.errors import InputError, reason, require
 from zoo.atomic import replacing
 
 KEY = "traffic_zoo"
-FORMAT = 1
+FORMAT = 2
 
 
 def write(content: dict[str, Any], path: Path) -> None:

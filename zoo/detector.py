@@ -20,7 +20,7 @@ from datamodules.base import TrafficDataModule
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require, some, warn
 from datamodules.split import Split
-from zoo import checkpoint
+from zoo import checkpoint, migrations
 from zoo.alarms import thresholds
 from zoo.alarms.events import AnomalyType
 from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
@@ -64,21 +64,26 @@ class Detector(LightningModule):
     """Whether it can score a sensor that it was not fitted on. In a split by sensor, such a model sees no test
     sensor while it is fitted, and `self.complete` holds the training sensors before they were downsampled."""
 
+    cleans: ClassVar[bool] = False
+    """The default of `clean`. A paper's method learns from the data as it is, as in its paper."""
+
     anomaly_types: ClassVar[tuple[AnomalyType, ...]] = ()
 
     layout: Layout
     complete: Readings | None
     spread: Tensor
 
-    def __init__(self, threshold: float | str = "auto") -> None:
+    def __init__(self, threshold: float | str = "auto", clean: bool | None = None) -> None:
         """
         Args:
             threshold: Which scores are flagged. `auto` needs no labels; a share such as `1%` flags that
                 much of the data learnt from; a number is the score itself; `labels` takes the best F1 on
                 the validation labels.
+            clean: Learn nothing from faulty readings and wrong clocks, and take the holidays that the data
+                shows. By default `context` and `profile` do.
         """
         super().__init__()
-        self.save_hyperparameters(logger=False)
+        self.save_hyperparameters(logger=False, ignore=[] if migrations.takes(type(self), "clean") else ["clean"])
         self._rule = thresholds.Rule.parse(threshold)
         self.cutoff: float | None = None
         self.show_progress = False
@@ -329,6 +334,7 @@ class Detector(LightningModule):
     def on_load_checkpoint(self, content: dict[str, Any]) -> None:
         section = content[checkpoint.KEY]
         self._forget()
+        self.hparams.update(migrations.earlier_settings(type(self), content["hyper_parameters"]))
         self.layout, self.cutoff = Layout.from_state(section["layout"]), section["threshold"]
         self.keep(**{name: content["state_dict"][name] for name in section["kept"]})
         self.build()

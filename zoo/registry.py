@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from datamodules.errors import InputError, reason, require
-from zoo import checkpoint, models
+from zoo import checkpoint, migrations, models
 from zoo.detector import Detector
 
 
@@ -57,7 +57,7 @@ def load(path: str | os.PathLike[str]) -> Detector:
     name = content[checkpoint.KEY]["model"]
     cls = model_class(name) if name in models.names() else _outside_class(name, path)
     try:
-        model = cls(**content["hyper_parameters"])
+        model = cls(**content["hyper_parameters"], **migrations.earlier_settings(cls, content["hyper_parameters"]))
         model.on_load_checkpoint(content)
         model.load_state_dict(content["state_dict"])
     except (KeyError, TypeError, RuntimeError) as error:

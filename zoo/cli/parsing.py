@@ -1,5 +1,6 @@
 """From a config and command-line overrides to a model, a datamodule and a Trainer."""
 
+import json
 import re
 from argparse import ArgumentError
 from itertools import pairwise
@@ -18,7 +19,8 @@ from zoo.cli.complaints import explain
 from zoo.cli.configs import find_config
 from zoo.cli.options import add_output_options, allow_local_imports
 from zoo.detector import Detector
-from zoo.registry import model_class
+from zoo.migrations import earlier_settings
+from zoo.registry import import_class, model_class
 from zoo.report.tracking import Tracking
 from zoo.training import TRAINER_DEFAULTS, make_trainer
 
@@ -75,14 +77,16 @@ class Setup(LightningCLI):
     def _expand(self, arguments: list[str]) -> list[str]:
         """Turn the names of shipped configs and of models into paths."""
         words = [part for word in arguments for part in (word.split("=", 1) if word.startswith("--") else [word])]
+        earlier: dict[int, list[str]] = {}
         for position, (option, value) in enumerate(pairwise(list(words)), 1):
             if option in ("--config", "-c"):
                 path = find_config(value)
                 self.name, words[position] = path.stem, str(path)
+                earlier[position] = _earlier_settings(path)
             elif option in ("--model", "--model.help") and re.fullmatch(r"\w+", value):
                 cls = model_class(value)
                 self.name, words[position] = value, f"{cls.__module__}.{cls.__name__}"
-        return words
+        return [each for position, word in enumerate(words) for each in (word, *earlier.get(position, []))]
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         add_output_options(parser)
@@ -103,6 +107,18 @@ class Setup(LightningCLI):
         if getattr(datamodules, name, None) is type(self.datamodule):
             config["data"]["class_path"] = f"datamodules.{name}"
         return config
+
+
+def _earlier_settings(path: Path) -> list[str]:
+    """Options that give a run's `config.yaml` the defaults of its time. Only such a config spells out the Trainer."""
+    try:
+        config = yaml.safe_load(path.read_text("utf-8"))
+        if not {"barebones", "num_nodes", "plugins"} <= set(config["trainer"]):
+            return []
+        cls, stored = import_class(config["model"]["class_path"]), config["model"].get("init_args", {})
+    except (yaml.YAMLError, LookupError, TypeError, ValueError):  # the parser will say what is wrong
+        return []
+    return [f"--model.{name}={json.dumps(value)}" for name, value in earlier_settings(cls, stored).items()]
 
 
 def _absolute(path: Any) -> Any:
