@@ -32,10 +32,11 @@ def find_faults(data: TrafficData) -> Iterator[Fault]:
     for weeks in _REPLAY_WEEKS:
         row = order[np.searchsorted(clock[order], clock - weeks * WEEK)]
         earlier.append(np.where(clock[row] == clock - weeks * WEEK, row, -1))
+    hour = clock % DAY // HOUR + 24 * (clock % WEEK >= 5 * DAY)
     for first in range(0, len(data.sensors), 64):
         for column, values in enumerate(np.ascontiguousarray(data.values[:, first : first + 64].T), first):
             rows = np.flatnonzero(~np.isnan(values))
-            flat = list(_flat_runs(values[rows], clock[rows], step))
+            flat = list(_flat_runs(values[rows], hour[rows], step))
             yield from (Fault("dead" if values[rows[run[0]]] == 0 else "stuck", column, rows[run]) for run in flat)
             yield from (Fault("replaying", column, run) for run in _replays(values, earlier, clock, step))
 
@@ -46,20 +47,29 @@ def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges[::2], edges[1::2]
 
 
-def _flat_runs(values: np.ndarray, clock: np.ndarray, step: float) -> Iterator[np.ndarray]:
+def _flat_runs(values: np.ndarray, hour: np.ndarray, step: float) -> Iterator[np.ndarray]:
     """Runs of one value that last a day, or that are too long for these hours; an empty road at night is not."""
     same = values[1:] == values[:-1]
     starts, ends = _runs(same)
-    starts, ends = starts[ends - starts >= _LEAST_READINGS - 1], ends[ends - starts >= _LEAST_READINGS - 1]
-    if not len(starts):
+    length, zero = (ends - starts + 1) * step, values[starts] == 0
+    long = (ends - starts >= _LEAST_READINGS - 1) & (length >= np.where(zero, _DEAD_FOR, _STUCK_FOR))
+    if not long.any():
         return
-    hour = clock[1:] % DAY // HOUR + 24 * (clock[1:] % WEEK >= 5 * DAY)
-    surprise = np.append(0, -np.log((np.bincount(hour, same) + 1) / (np.bincount(hour) + 1))[hour].cumsum())
+    starts, ends, length, zero, hour = starts[long], ends[long], length[long], zero[long], hour[1:]
+
+    def surprise_of(goes_on: np.ndarray) -> np.ndarray:
+        chance = (np.bincount(hour, goes_on) + 1) / (np.bincount(hour) + 1)
+        so_far = np.append(0, -np.log(chance)[hour].cumsum())
+        return so_far[ends] - so_far[starts]
+
     # A quiet road stays at zero for long once it is there, so short steps are counted by the quarter hour.
-    surprise = (surprise[ends] - surprise[starts]) * np.where(values[starts] == 0, min(1, step / 900), 1)
-    length = (ends - starts + 1) * step
-    long = length >= np.where(values[starts] == 0, _DEAD_FOR, _STUCK_FOR)
-    faulty = long & ((surprise >= _LEAST_SURPRISE) | (length >= max(3 * DAY, 14 * step)))
+    surprise = np.where(zero, surprise_of(same | (values[1:] == 0)) * min(1, step / 900), surprise_of(same))
+    # A run of days hides its own surprise. It is a fault unless the other readings are nearly all zero, too.
+    days_long = length >= max(3 * DAY, 14 * step)
+    others = len(values) - (ends - starts + 1)[days_long].sum()
+    missed = (ends - starts + 1) * np.count_nonzero(values) / max(others, 1)
+    quiet = zero & (missed < _LEAST_SURPRISE) & values.any()
+    faulty = (surprise >= _LEAST_SURPRISE) | (days_long & ~quiet)
     yield from (np.arange(start, end + 1) for start, end in zip(starts[faulty], ends[faulty], strict=True))
 
 
@@ -73,7 +83,8 @@ def _replays(values: np.ndarray, earlier: list[np.ndarray], clock: np.ndarray, s
             continue
         comparable = np.flatnonzero(~np.isnan(values + padded[row]))
         starts, ends = _runs(same[comparable])
-        runs = (comparable[start:end] for start, end in zip(starts, ends, strict=True) if end - start >= least)
+        long = ends - starts >= least
+        runs = (comparable[start:end] for start, end in zip(starts[long], ends[long], strict=True))
         varied = [run for run in runs if len(np.unique(values[run])) >= 5]
         if sum(map(len, varied)) >= _LEAST_REPLAYED * len(comparable):
             copied[np.concatenate(varied)] = True
