@@ -1,20 +1,52 @@
 """Public holidays."""
 
+from datetime import date
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
 from datamodules.errors import InputError
 
+NO_COUNTRY = "none"
+"""As a `country`: no holidays, and none are looked for."""
 
-def holiday_mask(times: pd.DatetimeIndex, country: str | None) -> np.ndarray:
-    """(T,) whether each stamp is on a public holiday in a country such as `US`, or a region such as `DE-NW`."""
-    if country is None:
-        return np.zeros(len(times), dtype=bool)
+
+def keeps_holidays(country: str | None) -> bool:
+    return country is not None and country.lower() != NO_COUNTRY
+
+
+@lru_cache(maxsize=2048)
+def holiday_names(country: str, years: tuple[int, ...]) -> dict[date, str]:
+    """Of a country such as `US`, or a region such as `DE-NW`; in English where the calendar has it."""
     import holidays
 
     code, _, region = country.upper().partition("-")
     try:
-        days = holidays.country_holidays(code, subdiv=region or None, years=times.year.unique().tolist())
+        return dict(holidays.country_holidays(code, subdiv=region or None, years=years, language="en_US"))
     except NotImplementedError:
-        raise InputError(f"`country` must be an ISO code such as US or DE-NW, and {country!r} is unknown.") from None
+        raise InputError(
+            f"`country` must be an ISO code such as US or DE-NW, or none, and {country!r} is unknown."
+        ) from None
+
+
+def holiday_mask(times: pd.DatetimeIndex, country: str | None) -> np.ndarray:
+    """(T,) whether each stamp is on a public holiday."""
+    if country is None or not keeps_holidays(country):
+        return np.zeros(len(times), dtype=bool)
+    days = holiday_names(country, tuple(times.year.unique().tolist()))
     return times.tz_localize(None).normalize().isin(pd.DatetimeIndex(list(days)))
+
+
+def countries() -> list[str]:
+    """The codes of all calendars, but for territories that follow another country's."""
+    import holidays
+
+    codes = holidays.list_supported_countries(include_aliases=False)
+    return [code for code in codes if not getattr(getattr(holidays, code), "parent_entity", None)]
+
+
+def regions(country: str) -> list[str]:
+    import holidays
+
+    return [f"{country}-{region}" for region in getattr(holidays, country).subdivisions if region == region.upper()]

@@ -86,19 +86,21 @@ class Graph:
         return cls.from_edges(edges, len(coordinates), weights).undirected()
 
     @classmethod
-    def from_correlations(cls, values: np.ndarray, neighbours: int = 4) -> Graph:
-        """Join each column of `values` (T, N; NaN is missing) to those that move most like it."""
+    def from_correlations(cls, values: np.ndarray, neighbours: int = 4, of: np.ndarray | None = None) -> Graph:
+        """Join each column of `values` (T, N; NaN is missing), or those in `of`, to the ones that move most like it."""
         size = values.shape[1]
+        chosen = np.arange(size) if of is None else of
         values = values[:: max(1, len(values) // 4000)]
         observed = np.isfinite(values)
         mean = np.nansum(values, axis=0) / np.maximum(observed.sum(axis=0), 1)
         centred = np.where(observed, values - mean, 0.0)
         centred /= np.maximum(np.linalg.norm(centred, axis=0), np.finfo(float).tiny)
-        correlation = centred.T @ centred
-        np.fill_diagonal(correlation, 0.0)
+        correlation = (centred if of is None else centred[:, of]).T @ centred
+        correlation[np.arange(len(chosen)), chosen] = 0.0
         nearest = np.argsort(-correlation, axis=1, kind="stable")[:, :neighbours]
-        edges = np.stack([np.repeat(np.arange(size), nearest.shape[1]), nearest.ravel()])
-        return cls.from_edges(edges, size, correlation[tuple(edges)].clip(min=0)).undirected()
+        edges = np.stack([np.repeat(chosen, nearest.shape[1]), nearest.ravel()])
+        weights = np.take_along_axis(correlation, nearest, axis=1).ravel()
+        return cls.from_edges(edges, size, weights.clip(min=0)).undirected()
 
     def adjacency(self) -> sparse.csr_array:
         return sparse.csr_array((self.edge_weight, tuple(self.edge_index)), shape=(self.size, self.size))

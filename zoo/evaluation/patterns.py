@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from datamodules.days_off import holiday_mask
+from datamodules.days_off import holiday_mask, keeps_holidays
 from zoo.detection import Detection
 
 
@@ -11,7 +11,7 @@ def by_time(found: Detection) -> pd.DataFrame:
     """By weekday (Monday is 0) and hour, and by holiday or not if the data has a country."""
     times, country = found.data.times, found.data.country
     keys = {"weekday": times.day_of_week, "hour": times.hour}
-    keys = keys if country is None else {"holiday": holiday_mask(times, country), **keys}
+    keys = keys if not keeps_holidays(country) else {"holiday": holiday_mask(times, country), **keys}
     counts = pd.DataFrame({**keys, **{name: marks.sum(axis=1) for name, marks in _marks(found).items()}})
     return _with_shares(counts.groupby(list(keys), as_index=False).sum())
 

@@ -1,0 +1,61 @@
+"""Whose public holidays the data keeps: those of the calendar that names its weekdays that look like Sundays."""
+
+import numpy as np
+
+from datamodules.days_off import countries, holiday_names, regions
+from zoo.findings.arrays import divide, mean, running_median, total
+from zoo.findings.hours import dates_of
+from zoo.findings.usual import SUNDAY
+
+_LIKE = 0.6  # of the way from its own weekday to a Sunday
+_EVEN = 0.4  # a listed day that is less like a Sunday than this counts against its calendar
+_LEAST_DAYS = 4
+_LEAST_EXPLAINED = 0.25  # of the days that look like Sundays; a lockdown's match every calendar
+_MARGIN = 0.4  # over the next country: most of one holiday
+_SHORTLIST = 4  # countries whose regions are tried
+
+
+def sunday_likeness(observed: np.ndarray, week: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """(D,) 0 for a workday like its own kind and 1 for one like a Sunday, from (D, hours) and (7, hours).
+
+    With hours, only the day's shape counts, since rain lowers a day as a holiday does.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        seen, usual = (np.log(table + 0.1 * mean(week)) for table in (observed, week))
+    moved, way = seen - usual[days % 7], usual[SUNDAY] - usual[days % 7]
+    way = np.where(moved == moved, way, np.nan)
+    if observed.shape[1] > 1:
+        moved, way = moved - mean(moved, 1)[:, None], way - mean(way, 1)[:, None]
+        way[(way == way).sum(axis=1) < 8] = np.nan
+    else:
+        moved = moved - running_median(moved, 7)
+    return np.where(days % 7 < 5, divide(total(moved * way, 1), total(way**2, 1)), np.nan)
+
+
+def infer_calendar(likeness: np.ndarray, days: np.ndarray) -> str | None:
+    """Such as `DE-NW`, or None unless one country stands clear of all others."""
+    if (likeness > _LIKE).sum() < _LEAST_DAYS:
+        return None
+    known = likeness == likeness
+    by_date = dict(zip(dates_of(days[known]).date, likeness[known].clip(0, 1).tolist(), strict=True))
+    # The latest years with a reading are enough, and each year costs time in every calendar.
+    years = tuple(sorted({date.year for date in by_date})[-3:])
+
+    def listed(calendar: str) -> np.ndarray:
+        return np.array([by_date[date] for date in holiday_names(calendar, years) if date in by_date])
+
+    def merit(calendar: str, even: float = _EVEN) -> float:
+        return float((listed(calendar) - even).sum())
+
+    def best_of(country: str) -> str:
+        """A region must earn each day that it adds."""
+        return max([country, *regions(country)], key=lambda each: merit(each, _LIKE))
+
+    shortlist = sorted(countries(), key=merit, reverse=True)[:_SHORTLIST]
+    best, second, *_ = sorted(map(best_of, shortlist), key=merit, reverse=True)
+    hits, alike = (
+        (listed(best) > _LIKE).sum(),
+        sum(like > _LIKE for date, like in by_date.items() if date.year in years),
+    )
+    clear = hits >= max(_LEAST_DAYS, _LEAST_EXPLAINED * alike, len(listed(best)) / 2)
+    return best if clear and merit(best) - merit(second) >= _MARGIN else None

@@ -1,0 +1,53 @@
+"""A closed road and a dead sensor both read zero. Only a closure moves traffic at the sensors around it."""
+
+import numpy as np
+
+from datamodules.data import TrafficData
+from datamodules.graphs import Graph
+from zoo.alarms.faults import Fault
+from zoo.findings.arrays import divide, evenly, quantile, total
+from zoo.findings.hours import Hours
+
+_MOVED = 0.2  # the logarithm of a neighbour's traffic against before and after
+_UNLIKELY = 4  # times as far as it strays on a middling day
+_AROUND = 14  # days
+_MOST_DAYS = 160
+
+
+def closures_among(
+    faults: list[Fault], data: TrafficData, hours: Hours, means: np.ndarray, week: np.ndarray, level: np.ndarray
+) -> list[Fault]:
+    """The `dead` faults that a neighbour shows. Without a graph, neighbours are the sensors that move most alike."""
+    dead = [fault for fault in faults if fault.kind == "dead"]
+    if not dead or len(data.sensors) < 2:
+        return []
+    shared = np.nan_to_num(quantile(level, axis=1, least=5))
+    graph = data.road_graph()
+    if graph is None:
+        rows = evenly(len(level), _MOST_DAYS)
+        departures = np.sqrt(np.abs(means[rows])) - np.sqrt(
+            np.abs(week[hours.days[rows] % 7] * np.exp(level[rows, None]))
+        )
+        columns = np.unique([fault.column for fault in dead])
+        graph = Graph.from_correlations(departures.reshape(-1, len(data.sensors)), 2, of=columns)
+    adjacency, closures = graph.undirected().adjacency(), []
+    for fault in dead:
+        near = adjacency.indices[adjacency.indptr[fault.column] : adjacency.indptr[fault.column + 1]]
+        cells = hours.cell[fault.rows]
+        first, last = cells[[0, -1]] // hours.per_day
+        day, hour = np.divmod(np.unique(cells), hours.per_day)
+        observed = means[day[:, None], hour[:, None], near]
+        usual = week[hours.days[day, None] % 7, hour[:, None], near] * np.exp(shared[day, None])
+        ratio = divide(
+            total(np.where(usual == usual, observed, np.nan), 0),
+            total(np.where(observed == observed, usual, np.nan), 0),
+        )
+        own = level[:, near] - shared[:, None]
+        sides = own[max(0, first - _AROUND) : first], own[last + 1 : last + 1 + _AROUND]
+        moves = np.stack([np.log(ratio.clip(min=0.01)) - quantile(side, least=2) for side in sides])
+        # A few hours stray further than a whole day does.
+        noise = quantile(np.abs(np.diff(own, axis=0))) * np.sqrt(max(1, hours.per_day / len(day)))
+        moved = np.fmin(*np.abs(moves)) > np.fmax(_MOVED, _UNLIKELY * noise)
+        if (moved & ~(moves[0] * moves[1] < 0) & (ratio > 0.05)).any():
+            closures.append(fault)
+    return closures

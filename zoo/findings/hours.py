@@ -1,0 +1,67 @@
+"""The readings by day and hour, which is fine enough for all but incidents."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from datamodules.clock import DAY, HOUR, from_wall_clock, wall_clock
+from datamodules.data import TrafficData
+
+_CELLS_AT_ONCE = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Hours:
+    """Only days with a stamp have a place, so a hole of years costs nothing. Daily data has one hour a day.
+
+    Attributes:
+        days: (D,) days since a Monday.
+        cell: (T,) each row's day times `per_day`, plus its hour.
+        clock: (T,) as `wall_clock` gives it.
+        step: Seconds between rows.
+    """
+
+    days: np.ndarray
+    cell: np.ndarray
+    clock: np.ndarray
+    step: int
+
+    @classmethod
+    def of(cls, data: TrafficData, step: int) -> "Hours":
+        clock = wall_clock(data.times)
+        days, day = np.unique(clock // DAY, return_inverse=True)
+        return cls(days, day if step >= DAY else day * 24 + clock % DAY // HOUR, clock, step)
+
+    @property
+    def per_day(self) -> int:
+        return 1 if self.step >= DAY else 24
+
+    @property
+    def steps_each(self) -> float:
+        """The steps that one of these hours stands for."""
+        return max(1.0, HOUR / self.step)
+
+    def means(self, values: np.ndarray, usable: np.ndarray) -> np.ndarray:
+        """(D, hours, N) float32: the mean of the `usable` ones among (T, N) `values`, or NaN."""
+        rows, cells = len(values), len(self.days) * self.per_day
+        gather = sparse.csr_array((np.ones(rows, np.float32), (self.cell, np.arange(rows))), (cells, rows))
+        means, width = np.empty((cells, values.shape[1]), np.float32), max(16, _CELLS_AT_ONCE // rows)
+        for first in range(0, values.shape[1], width):
+            some = np.s_[:, first : first + width]
+            with np.errstate(invalid="ignore", over="ignore"):
+                sums = gather @ np.where(usable[some], values[some], 0).astype(np.float32)
+                means[some] = sums / (gather @ usable[some].astype(np.float32))
+        return means.reshape(len(self.days), self.per_day, -1)
+
+    def rows(self, first_cell: int, last_cell: int) -> tuple[int, int]:
+        """The first and last row in these hours."""
+        return int(np.searchsorted(self.cell, first_cell)), int(np.searchsorted(self.cell, last_cell, "right")) - 1
+
+    def rows_of_days(self, first: int, last: int) -> tuple[int, int]:
+        return self.rows(first * self.per_day, (last + 1) * self.per_day - 1)
+
+
+def dates_of(days: np.ndarray) -> pd.DatetimeIndex:
+    return from_wall_clock(days * DAY)

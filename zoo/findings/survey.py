@@ -1,0 +1,123 @@
+"""The first look at the readings, whatever the model: what is wrong with them, and what is usual in the rest."""
+
+from functools import cached_property
+
+import numpy as np
+
+from datamodules.clock import HOUR
+from datamodules.data import TrafficData
+from datamodules.days_off import holiday_mask, keeps_holidays
+from zoo.alarms.faults import Fault, find_faults
+from zoo.findings import clocks
+from zoo.findings.arrays import evenly, running_median
+from zoo.findings.calendars import infer_calendar, sunday_likeness
+from zoo.findings.closures import closures_among
+from zoo.findings.hours import Hours, dates_of
+from zoo.findings.plausible import impossible, judge_readings
+from zoo.findings.usual import Usual, daily_level, learn_spread, learn_week
+
+SENSORS_FOR_NETWORK = 100
+"""So many are enough to tell what the whole network does."""
+
+_SETTLED = 7  # days on either side that give a day its level
+
+
+class Survey:
+    """
+    Args:
+        known: What was usual in the data that the model learnt from. Whatever it lacks is learnt from `data`.
+        faults: Those of `find_faults`, if they are at hand.
+
+    Attributes:
+        faults: Those, without the closures and with the impossible readings.
+        sound: (T, N) the readings that are there, and neither faulty nor under a wrong clock.
+        means: (D, hours, N) of the sound readings.
+        shifts: (D, N) the hours by which a clock is ahead.
+        level: (D, N) the logarithm of each day's traffic over the usual week's.
+        week, ceiling, counts: As in `Usual`.
+    """
+
+    def __init__(self, data: TrafficData, known: Usual | None = None, faults: list[Fault] | None = None):
+        self.data, self.hours = data, Hours.of(data, int(data.step.total_seconds()) or (known.step if known else HOUR))
+        self.known = known = None if known is None else known.for_sensors(data.sensors)
+        self.days = days = self.hours.days
+        counts, ceiling = judge_readings(data.values, self.hours.clock)
+        self.counts, self.ceiling = self._recalled("counts", counts) > 0, self._recalled("ceiling", ceiling)
+        self._set_aside(list(find_faults(data)) if faults is None else faults)
+
+        self.means = self.hours.means(data.values, self.sound)
+        complete = known is not None and not np.isnan(known.week).any()
+        self.week = known.week if known and complete else self._recalled("week", learn_week(self.means, days))
+        self.level = daily_level(self.means, self.week[days % 7])
+        self._reopen(closures_among(self.faults, data, self.hours, self.means, self.week, self.level))
+        self._check_clocks()
+
+    def _recalled(self, name: str, learnt: np.ndarray) -> np.ndarray:
+        kept = learnt if self.known is None else getattr(self.known, name)
+        return np.where(kept == kept, kept, learnt)
+
+    def _set_aside(self, faults: list[Fault]) -> None:
+        wrong = impossible(self.data.values, self.ceiling) & (self.data.paths is None)
+        self.faults = [fault for fault in faults if not wrong[fault.rows, fault.column].all()]
+        self.faults += [
+            Fault("impossible", n, np.flatnonzero(wrong[:, n])) for n in np.flatnonzero(wrong.any(0)).tolist()
+        ]
+        self.sound = self.data.observed.copy()
+        for fault in self.faults:
+            self.sound[fault.rows, fault.column] = False
+
+    def _reopen(self, closures: list[Fault]) -> None:
+        """Their zeros are traffic after all."""
+        self.faults = [fault for fault in self.faults if not any(fault is closure for closure in closures)]
+        for closure in closures:
+            self.sound[closure.rows, closure.column] = True
+        if columns := sorted({closure.column for closure in closures}):
+            self.means[..., columns] = self.hours.means(self.data.values[:, columns], self.sound[:, columns])
+            self.level[:, columns] = daily_level(self.means[..., columns], self.week[..., columns][self.days % 7])
+
+    def _check_clocks(self) -> None:
+        scale = np.exp(np.nan_to_num(running_median(self.level, _SETTLED)))
+        some = evenly(len(self.data.sensors), SENSORS_FOR_NETWORK)
+        self._network = clocks.network_series(self.means[..., some], self.week[..., some], scale[:, some])
+        own = clocks.find_shifts(self.means, self.week, self.days, scale, clocks.SENSOR)
+        shared = clocks.find_shifts(*self._network, self.days, np.ones_like(scale[:, :1]), clocks.NETWORK)
+        self.shifts = np.where(shared != 0, shared, own) * ~np.isnan(self.means).all(axis=1)
+        if self.shifts.any():
+            wrong = self.shifts != 0
+            self.level[wrong] = self.means.transpose(0, 2, 1)[wrong] = self._network[0][shared[:, 0] != 0] = np.nan
+            self.sound &= ~wrong[self.hours.cell // self.hours.per_day]
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """(D, hours, N) whether there is any reading, sound or not."""
+        cells, first = np.unique(self.hours.cell, return_index=True)
+        present = np.zeros(self.means.shape, dtype=bool)
+        observed = self.data.observed
+        merged = observed if len(cells) == len(observed) else np.logical_or.reduceat(observed, first)
+        present.reshape(-1, present.shape[2])[cells] = merged
+        return present
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        return self._recalled("spread", learn_spread(self.means, self.week, self.days, self.level))
+
+    @cached_property
+    def inferred_calendar(self) -> str | None:
+        if self.known is not None and self.data.country in (None, self.known.calendar):
+            return self.known.calendar
+        if self.data.country is not None:
+            return None
+        observed, week = self._network
+        return infer_calendar(sunday_likeness(observed[..., 0], week[..., 0], self.days), self.days)
+
+    @property
+    def calendar(self) -> str | None:
+        country = self.data.country or self.inferred_calendar
+        return country if keeps_holidays(country) else None
+
+    def holidays_among(self, days: np.ndarray) -> np.ndarray:
+        return holiday_mask(dates_of(days), self.calendar)
+
+    def usual(self) -> Usual:
+        tables = self.week, self.spread, self.ceiling, self.counts, self.level, self.days
+        return Usual(self.data.sensors, self.hours.step, *tables, self.inferred_calendar)

@@ -1,0 +1,116 @@
+"""What the findings take as usual. A checkpoint keeps it, so that next week is judged against the weeks before."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zoo.findings.arrays import divide, evenly, mean, middle_mean, quantile, running_median, total
+
+SUNDAY = 6
+_MOST_WEEKS, _MOST_DAYS = 30, 150  # more would cost time and tell nothing new
+_LEAST_WEEKS = 3  # with fewer, one odd day would be its own usual, so like days stand in
+_TOO_LOW = 0.25  # a day at this share of the usual level says little of the week's shape
+_NEARLY_NONE = 0.02  # keeps the logarithm of an empty day finite
+_TAIL, _NORMAL_TAIL = 0.9, 1.645  # so that a sensor that often strays has a wide spread
+
+
+@dataclass(frozen=True, eq=False)
+class Usual:
+    """The last axis of each table is the sensors.
+
+    Attributes:
+        week: (7, hours, N) a usual reading.
+        spread: (hours, N) how far the square root of an hour's mean strays.
+        ceiling: (N,) no reading above it is possible.
+        counts: (N,) whether readings add up, as counts do and speeds do not.
+        level: (D, N) the logarithm of each day's traffic over the `week`'s.
+        days: (D,) as in `Hours`.
+        calendar: The holidays that the data showed, as in `DE-NW`.
+    """
+
+    sensors: tuple[str, ...]
+    step: int
+    week: np.ndarray
+    spread: np.ndarray
+    ceiling: np.ndarray
+    counts: np.ndarray
+    level: np.ndarray
+    days: np.ndarray
+    calendar: str | None = None
+
+    def for_sensors(self, sensors: tuple[str, ...]) -> "Usual":
+        """With NaN for an unknown one."""
+        columns = pd.Index(self.sensors).get_indexer(pd.Index(sensors))
+        tables = ("week", "spread", "ceiling", "counts", "level")
+        chosen: dict[str, Any] = {
+            name: np.where(columns >= 0, getattr(self, name)[..., columns], np.float32("nan")) for name in tables
+        }
+        return replace(self, sensors=sensors, **chosen)
+
+    def to_state(self) -> dict[str, Any]:
+        import torch
+
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: torch.tensor(part) if isinstance(part, np.ndarray) else part for name, part in parts.items()}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Usual":
+        return cls(**{name: part.cpu().numpy() if hasattr(part, "numpy") else part for name, part in state.items()})
+
+
+def learn_week(means: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """(7, hours, N) from (D, hours, N). Each day is taken at its own week's level, so a long change leaves no mark."""
+    weekday = days % 7
+    rough = np.stack([mean(means[weekday == each], 0) for each in range(7)]).astype(np.float32)
+    level = running_median(np.exp(daily_level(means, rough[weekday])), 3)
+    level = divide(level, quantile(level))
+    level[~(level > _TOO_LOW)] = np.nan
+    level[:, np.isnan(level).all(axis=0)] = 1
+
+    def typical(chosen: np.ndarray, least: int) -> np.ndarray:
+        rows = np.flatnonzero(chosen)
+        rows = rows[evenly(len(rows), _MOST_WEEKS)]
+        return middle_mean(means[rows] / level[rows, None], least)
+
+    week = np.stack([typical(weekday == each, _LEAST_WEEKS) for each in range(7)]).astype(np.float32)
+    for part, chosen in ((week[:5], weekday < 5), (week[5:], weekday >= 5)):
+        if np.isnan(part).any():
+            np.copyto(part, typical(chosen, 1), where=np.isnan(part), casting="same_kind")
+    return week
+
+
+def day_totals(means: np.ndarray, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(D, N) the sums of both (D, hours, N) over the hours that both have."""
+    both = (means == means) & (usual == usual)
+    return np.add.reduce(means, axis=1, where=both), np.add.reduce(usual, axis=1, where=both)
+
+
+def daily_level(means: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """(D, N) the logarithm of observed over usual. NaN where a day has under half of the sensor's usual coverage."""
+    observed, expected = day_totals(means, usual)
+    coverage = divide(expected, total(usual, 1))
+    enough = coverage >= 0.5 * quantile(np.where(coverage > 0, coverage, np.nan))
+    ratio = divide(observed, expected * enough).clip(min=0)
+    return np.log((ratio + _NEARLY_NONE) / (1 + _NEARLY_NONE)).astype(np.float32)
+
+
+def ratio_of(level: np.ndarray) -> np.ndarray:
+    """Observed over usual, from a level."""
+    return np.maximum(np.exp(level) * (1 + _NEARLY_NONE) - _NEARLY_NONE, 0)
+
+
+def root(values: np.ndarray) -> np.ndarray:
+    """The scale on which a count's noise does not grow with the count."""
+    return np.sqrt(np.abs(values)) * np.sign(values)
+
+
+def learn_spread(means: np.ndarray, week: np.ndarray, days: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """(hours, N). An hour has few days to learn from, so it never gets less than most of the sensor's own."""
+    rows = evenly(len(days), _MOST_DAYS)
+    usual = week[days[rows] % 7] * np.exp(np.nan_to_num(running_median(level, 3)[rows]))[:, None]
+    distance = np.abs(root(means[rows]) - root(usual))
+    by_hour = quantile(distance, _TAIL) / _NORMAL_TAIL
+    floor = np.fmax(0.8 * quantile(by_hour), 0.005 * root(np.fmax.reduce(np.abs(week), axis=(0, 1))))
+    return np.fmax(by_hour, np.fmax(floor, 1e-6)).astype(np.float32)
