@@ -4,6 +4,8 @@ import math
 
 import pandas as pd
 
+from datamodules.clock import DAY
+
 
 def number(value: float) -> str:
     if math.isnan(value):
@@ -29,3 +31,50 @@ def places(sensors: list[str], most: int = 3) -> str:
         most -= 1
     rest = f" and {len(sensors) - most:,} more" if len(sensors) > most else ""
     return ", ".join(sensors[:most]) + rest
+
+
+def about(value: float) -> str:
+    """To the two or three digits that an estimate deserves."""
+    return number(float(f"{value:.3g}"))
+
+
+def length(seconds: float) -> str:
+    """Such as `40 minutes` or `3 weeks`, rounded."""
+    units = ((730, 365.25, "year"), (91, 30.44, "month"), (14, 7, "week"), (2, 1, "day"))
+    for least, size, unit in (*units, (1 / 12, 1 / 24, "hour"), (1 / 1440, 1 / 1440, "minute"), (0, 1 / DAY, "second")):
+        if seconds / DAY >= least or seconds == size * DAY:
+            return plural(round(seconds / DAY / size), unit)
+    raise ValueError(seconds)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def day(stamp: pd.Timestamp) -> str:
+    return f"{stamp:%a %Y-%m-%d}"
+
+
+def days(start: pd.Timestamp, end: pd.Timestamp) -> str:
+    return day(start) if start.date() == end.date() else f"{day(start)} to {day(end)}"
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def how_far(change: float) -> str:
+    """Such as `40% lower` or `3.2 times as high`."""
+    if not math.isfinite(change):
+        return "far higher"
+    if change >= 1:
+        return f"{float(f'{1 + change:.2g}'):,g} times as high"
+    return f"{abs(change):.0%} {'lower' if change < 0 else 'higher'}"
+
+
+def amount(observed: float, usual: float, counts: bool) -> str:
+    """Of totals, if the readings are `counts`, else of means."""
+    if not counts:
+        return f"{about(observed)} on average, where {about(usual)} is usual"
+    difference = f"{about(abs(observed - usual))} {'fewer' if observed < usual else 'more'}"
+    return f"{about(observed)} counted, which is {difference} than the usual {about(usual)}"

@@ -1,0 +1,123 @@
+"""What the network and each sensor were doing from day to day. Whatever is local and brief is judged against it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from zoo.findings.arrays import evenly, mean, quantile, total
+from zoo.findings.levels import Episode, Stretch, day_noise, episodes, segment, stretches_of
+from zoo.findings.survey import SENSORS_FOR_NETWORK, Survey
+from zoo.findings.usual import ratio_of
+
+LEAST_SENSORS = 6
+"""Fewer are no network: what half of them do may well be one road's affair."""
+
+_LEAST_LOCAL, _LEAST_SHARED = 0.22, 0.08  # logarithms: a fifth at a sensor, and less across the network
+_FINEST = 5  # levels are told apart to this fraction of the least change
+_ODD_DAY, _ODD_NOISE = 0.1, 4  # a day of the network is odd past this logarithm, and this many deviations
+_PRIOR = 0.1  # of squared network swings, for a sensor to follow the network one to one
+_AGREEING = 2 / 3  # of the sensors take part in a change of the network
+_NEARLY_ALL = 0.3  # an hour is the network's if all but this share of the sensors show it
+
+
+class Background:
+    """Its days are those of the data and those that the model learnt from, together.
+
+    Attributes:
+        days: (A,) as in `Hours`.
+        here: (D,) the positions of the data's days among them.
+        level: (A, N) as in `Survey`.
+        shared: (A,) the middle sensor's level.
+        following: (N,) how far each sensor's level goes with that.
+        settled: (A, N) the level without the single days' swings.
+        odd: (A,) boolean: days on which the network is far from its settled level.
+        of_network, of_sensors: The changes. A sensor's are of its level less its part of the shared one.
+    """
+
+    def __init__(self, survey: Survey) -> None:
+        self.survey, known = survey, survey.known
+        self.days = survey.days if known is None else np.union1d(known.days, survey.days)
+        self.here = np.searchsorted(self.days, survey.days)
+        self.level = np.full((len(self.days), len(survey.counts)), np.nan, dtype=np.float32)
+        if known is not None:
+            self.level[np.searchsorted(self.days, known.days)] = known.level
+        self.level[self.here] = survey.level
+        self.holiday = survey.holidays_among(self.days)
+
+        alive = int((self.level == self.level).any(axis=0).sum())
+        self.is_network = alive >= LEAST_SENSORS
+        shared = quantile(
+            self.level, axis=1, least=max(LEAST_SENSORS - 2, alive // 5) if self.is_network else alive + 1
+        )
+        ordinary = np.where(self.holiday, np.nan, shared)[:, None]
+        (steady,), (changes,) = _follow(ordinary, _LEAST_SHARED)
+        self.of_network = [each for each in changes if self._most_take_part(each, steady)]
+        self.odd = np.abs(shared - steady) > max(_ODD_DAY, _ODD_NOISE * day_noise(ordinary)[0])
+        self.shared, self.steady = np.where(shared == shared, shared, steady), steady
+
+        self.following = _following(self.level, ordinary)
+        own = self.level - self.following * self.shared[:, None]
+        own[self.holiday | self.odd] = np.nan
+        levels, self.of_sensors = _follow(own, _LEAST_LOCAL)
+        self.settled = (levels.T + self.following * steady[:, None]).astype(np.float32)
+
+    def _most_take_part(self, change: Episode, steady: np.ndarray) -> bool:
+        usual = np.flatnonzero(np.abs(steady - change.usual) < abs(change.level - change.usual) / 2)
+        usual = usual[np.argsort(np.abs(usual - change.first), kind="stable")[:14]]
+        moved = quantile(self.level[change.first : change.last + 1][:28]) - quantile(self.level[usual])
+        moved = moved[moved == moved] / (change.level - change.usual)
+        return bool(len(moved) and (moved > 0.3).mean() >= _AGREEING)
+
+    def is_judged(self, days: np.ndarray) -> np.ndarray:
+        """Not a Saturday or Sunday that was seen too seldom to be told from the other."""
+        return (days % 7 < 5) | (np.bincount(self.days % 7, minlength=7)[days % 7] >= 3)
+
+    @cached_property
+    def day_size(self) -> np.ndarray:
+        """(A, N) the usual week's total on each day, or its mean where readings do not add up."""
+        survey = self.survey
+        totals = total(survey.week, 1) * survey.hours.steps_each
+        return np.where(survey.counts & (totals > 0), totals, mean(survey.week, 1))[self.days % 7]
+
+    @cached_property
+    def daily(self) -> np.ndarray:
+        """(A, N) likewise what was observed, scaled up where a day has gaps."""
+        return self.day_size * ratio_of(self.level)
+
+    def usual_hours(self, days: np.ndarray | slice, columns: np.ndarray | slice = np.s_[:]) -> np.ndarray:
+        """(days, hours, columns) what the settled level lets one expect on some of the data's days."""
+        week, settled = self.survey.week[..., columns], self.settled[self.here[days]][:, columns]
+        return week[self.survey.days[days] % 7] * ratio_of(settled)[:, None]
+
+    @cached_property
+    def network_hours(self) -> tuple[np.ndarray, np.ndarray]:
+        """(D, hours) each: the logarithm of the middle sensor against the settled level, and what nearly all show."""
+        survey, some = self.survey, evenly(self.level.shape[1], SENSORS_FOR_NETWORK)
+        if not self.is_network:
+            return np.zeros(survey.means.shape[:2]), np.zeros(survey.means.shape[:2])
+        base = 0.05 * mean(survey.week[..., some].reshape(-1, len(some)), 0).astype(np.float32)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            off = np.log((survey.means[..., some] + base) / (self.usual_hours(np.s_[:], some) + base))
+        least = max(LEAST_SENSORS - 2, len(some) // 5)
+        low, middle, high = quantile(off, np.array([_NEARLY_ALL, 0.5, 1 - _NEARLY_ALL]), 2, least).transpose(2, 0, 1)
+        return np.nan_to_num(middle), np.clip(0, low, high)
+
+
+def _following(level: np.ndarray, shared: np.ndarray) -> np.ndarray:
+    """By least squares on the changes from week to week. A sensor's own steps are held back."""
+    theirs = np.nan_to_num(shared[7:] - shared[:-7])
+    limit = 3 * np.abs(theirs) + 0.1
+    own = (level[7:] - level[:-7]).clip(-limit, limit)
+    return ((total(own * theirs, 0) + _PRIOR) / (total(np.where(own == own, theirs**2, 0), 0) + _PRIOR)).clip(0, 3)
+
+
+def _follow(level: np.ndarray, least: float) -> tuple[np.ndarray, list[list[Episode]]]:
+    """For each column of (A, n): (n, A) the level of each day's stretch, and its changes."""
+    noise = np.maximum(day_noise(level), least / _FINEST)
+    steady, found = np.zeros(level.shape[::-1], dtype=np.float32), []
+    for column, (series, starts) in enumerate(zip(level.T.copy(), segment(level, noise), strict=True)):
+        parts: list[Stretch] = stretches_of(series, starts)
+        for number, part in enumerate(parts):
+            steady[column, part.days[0] if number else 0 :] = part.level
+        found.append(list(episodes(series, parts, float(noise[column]), least)))
+    return steady, found

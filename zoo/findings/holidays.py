@@ -1,0 +1,44 @@
+"""Public holidays, and the days around them, by name."""
+
+import numpy as np
+
+from datamodules.days_off import holiday_names
+from zoo.findings import words
+from zoo.findings.background import Background
+from zoo.findings.hours import dates_of
+
+_FESTIVE_WEEKS, _LONG_WEEKEND = 18, 6  # days that two holidays explain, and that one does
+_BESIDE = 3  # days
+
+
+def names_by_day(background: Background, first: int, last: int) -> dict[int, str]:
+    """The holidays from one day to another, as days since a Monday."""
+    calendar, days = background.survey.calendar, np.arange(first, last + 1)
+    if calendar is None:
+        return {}
+    dates = dates_of(days)
+    names = holiday_names(calendar, tuple(dates.year.unique().tolist()))
+    return {day: names[date] for day, date in zip(days.tolist(), dates.date, strict=True) if date in names}
+
+
+def period_around(background: Background, first: int, last: int) -> str:
+    """The holidays that explain a change over these days of the background, in words, if any do."""
+    first, last = background.days[[first, last]].tolist()
+    if last - first >= _FESTIVE_WEEKS:
+        return ""
+    names = list(names_by_day(background, first - _BESIDE, last + _BESIDE).values())
+    return words.listed(list(dict.fromkeys(names))) if len(names) >= 1 + (last - first >= _LONG_WEEKEND) else ""
+
+
+def occasion(background: Background, day: int) -> str:
+    """Such as `The day after Ascension Day`, for a day beside a holiday or on its long weekend."""
+    names = names_by_day(background, day - _BESIDE, day + _BESIDE)
+    for apart, title in ((1, "The day before"), (-1, "The day after")):
+        if day + apart in names:
+            return f"{title} {names[day + apart]}"
+    if day % 7 >= 5:
+        saturday = day - day % 7 + 5
+        for apart in (-1, 2, -2):
+            if saturday + apart in names:
+                return f"The weekend of {names[saturday + apart]}"
+    return ""

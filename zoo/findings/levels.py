@@ -1,0 +1,148 @@
+"""From each day's level to the stretches of days at another level than usual."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from zoo.findings.arrays import NORMAL_MEDIAN, quantile
+
+LEAST_DAYS = 3
+_MOST_COST = 5.0  # of one day, in its noise, and of a step: so two odd days never pay for two steps, and three can
+_FARTHEST = 2.5  # logarithms beyond it are all "next to nothing" or "many times as much"
+_RECENT = 14  # usual days that give the level to compare with, so a slow drift is followed
+_BACK = 7  # days at the usual level that end a change
+_RAMP = 5  # a stretch that is shorter may be the way from one level to another
+_NEW_USUAL = 28  # days after which a level that stays is the one to compare with
+_CELLS_AT_ONCE = 2**16
+
+
+class Episode(NamedTuple):
+    """Days `first` to `last` are at `level`, where `usual` was to be expected."""
+
+    first: int
+    last: int
+    level: float
+    usual: float
+
+
+def day_noise(level: np.ndarray) -> np.ndarray:
+    """(N,) the deviation of (D, N) around its level. Weather lasts, so days that are a few apart are compared."""
+    lags = [lag for lag in (1, 4) if lag == 1 or len(level) >= 5 * lag]
+    distance = [quantile(np.abs(level[lag:] - level[:-lag])) for lag in lags]
+    return np.nan_to_num(np.fmax.reduce(distance) / NORMAL_MEDIAN / np.sqrt(2))
+
+
+def segment(level: np.ndarray, noise: np.ndarray) -> list[np.ndarray]:
+    """For each column of (D, N), the days on which its stretches begin.
+
+    The steps minimise `Σ min(|day - level| / noise, c) + c x steps` over a grid of levels, by dynamic programming
+    in time linear in the days.
+    """
+    scaled = ((level - np.nan_to_num(quantile(level))).clip(-_FARTHEST, _FARTHEST) / noise).astype(np.float32)
+    low, high = (np.nan_to_num(side.reduce(scaled)) for side in (np.fmin, np.fmax))
+    order, starts = np.argsort(high - low), [np.zeros(1, dtype=int)] * len(noise)
+    order = order[(high - low)[order] > 2]
+    width = max(1, int(_CELLS_AT_ONCE / max(1, (high - low).max(initial=0))) // 8)
+    for first in range(0, len(order), max(width, 64)):
+        columns = order[first : first + max(width, 64)]
+        grid = np.floor(low[columns, None]) + np.arange(int((high - low)[columns].max()) + 2, dtype=np.float32)
+        for column, began in zip(columns, _cheapest(scaled[:, columns], grid).T.tolist(), strict=True):
+            found = [began[-1]]
+            while found[-1] > 0:
+                found.append(began[found[-1] - 1])
+            starts[column] = np.array(found[::-1])
+    return starts
+
+
+def _cheapest(scaled: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """(D, n) where the last stretch began, on the cheapest way through the days up to each."""
+    cost, began = np.zeros_like(grid), np.zeros(grid.shape, dtype=np.int32)
+    last_began, each, missing = np.zeros(scaled.shape, dtype=np.int32), np.arange(len(grid)), np.isnan(scaled)
+    for day, values in enumerate(scaled):
+        np.putmask(began, cost >= _MOST_COST, day)
+        np.minimum(cost, _MOST_COST, out=cost)
+        if not missing[day].all():
+            cost += np.fmin(np.abs(values[:, None] - grid), _MOST_COST)
+        best = cost.argmin(axis=1)
+        cost -= cost[each, best][:, None]
+        last_began[day] = began[each, best]
+    return last_began
+
+
+class Stretch(NamedTuple):
+    days: np.ndarray
+    level: float
+
+
+def stretches_of(series: np.ndarray, starts: np.ndarray) -> list[Stretch]:
+    seen = np.flatnonzero(series == series)
+    parts = np.split(seen, np.searchsorted(seen, starts[1:]))
+    return [Stretch(days, _middle(series[days])) for days in parts if len(days)]
+
+
+def _middle(values: np.ndarray) -> float:
+    ordered = np.sort(values)
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+def episodes(series: np.ndarray, parts: list[Stretch], noise: float, least: float) -> Iterator[Episode]:
+    """The changes of at least `least` in (D,) `series`. One may lie within another, and then follows it."""
+    if len(parts) < 2:
+        return
+    # The data may open in the midst of something: a short first stretch is usual only if its level comes again.
+    early = [part for part in parts[1:] if part.days[0] - parts[0].days[0] < 8 * 7 and len(part.days) >= _RAMP]
+    opening = parts[0]
+    if len(opening.days) < _BACK and early and not any(abs(part.level - opening.level) < least for part in early):
+        opening = early[0] if len(early[0].days) >= 2 * _BACK else opening
+    yield from _against(opening.days[:_RECENT], series, parts, noise, least)
+
+
+def _against(
+    usual_days: np.ndarray, series: np.ndarray, parts: list[Stretch], noise: float, least: float
+) -> Iterator[Episode]:
+    at = 0
+    while at < len(parts):
+        usual, part = _middle(series[usual_days]), parts[at]
+        size = min(part.level - usual, _middle(series[part.days[: 2 * _RECENT]]) - usual, key=abs)
+        if abs(size) < max(least, 2.5 * noise):
+            usual_days, at = np.append(usual_days, part.days)[-_RECENT:], at + 1
+            continue
+        back = [(each.level - usual) * np.sign(size) < min(least, 0.5 * abs(size)) for each in parts]
+        end, returns = _last_part(parts, at, back, usual, max(1.3 * least, 2.5 * noise))
+        days = np.concatenate([each.days for each in parts[at : end + 1]])
+        level = _middle(series[days])
+        # The fewer the days, the further they must be from what noise does.
+        if len(days) >= LEAST_DAYS and abs(level - usual) >= max(least, noise * (2.5 + 4 / np.sqrt(len(days)))):
+            yield Episode(int(days[0]), int(days[-1]), level, usual)
+            main = next((each for each in parts[at : end + 1] if len(each.days) >= _RAMP), part)
+            inner = [each for each, home in zip(parts[at:end], back[at:end], strict=True) if not home]
+            yield from _against(
+                main.days[:_RECENT],
+                series,
+                [each for each in inner if each.days[0] >= main.days[0]],
+                noise,
+                1.3 * least,
+            )
+        if not returns and len(days) >= _NEW_USUAL:
+            usual_days = days[-_RECENT:]
+        at = end + 1
+
+
+def _last_part(parts: list[Stretch], first: int, back: list[bool], usual: float, apart: float) -> tuple[int, bool]:
+    """The last stretch of the change that begins with `first`, and whether the usual level ever returns."""
+    last, level, home = first, parts[first].level, 0
+    for at in range(first + 1, len(parts)):
+        days, here = len(parts[at].days), parts[at].level
+        home = home + days if back[at] else 0
+        # A short change ends with a short return, and a long one only with a week's.
+        if home and (home >= min(_BACK, parts[last].days[-1] - parts[first].days[0] + 1) or at == len(parts) - 1):
+            return last, True
+        if back[at]:
+            continue
+        ramp = parts[at].days[0] - parts[first].days[0] < _RAMP and last == at - 1
+        if abs(here - level) < apart or ramp:
+            last, level = at, here
+        elif days < _RAMP and last == at - 1:  # the way out, or a blip
+            last = at
+    return last, False
