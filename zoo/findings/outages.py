@@ -1,0 +1,105 @@
+"""Hours and days without a reading, where there usually are some."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from datamodules.clock import DAY, HOUR
+from zoo.findings import words
+from zoo.findings.arrays import stretches
+from zoo.findings.finding import OUTAGE, Finding
+from zoo.findings.survey import Survey
+
+_SENSOR_SILENT = DAY  # shorter gaps are routine, and the report's table of data quality has their sum
+_FEED_SILENT = 2 * HOUR
+_LEAST_FEED = 3  # sensors; the silence of fewer may be their own
+_LEAST_SURPRISE = 12.0  # in nats, so that thinly sampled data is no string of outages
+
+Spans = list[tuple[int, int]]
+
+
+def silences(survey: Survey) -> dict[int, Spans]:
+    """For each sensor that has any, the first and last rows of its outages while others were reporting."""
+    hours, present = survey.hours, survey.present
+    flat = present.reshape(-1, present.shape[2])
+    fed = np.flatnonzero(flat.any(axis=1))
+    slot = survey.days[fed // hours.per_day] % 7 * hours.per_day + fed % hours.per_day
+    due = ~np.isnan(survey.week.reshape(-1, flat.shape[1]))
+    due[:, ~due.any(axis=0)] = True
+    least, found = max(2, _SENSOR_SILENT // _cell_seconds(survey)), {}
+    for column in np.flatnonzero((~flat[fed]).sum(axis=0) >= min(least, len(fed))).tolist():
+        cells = fed[due[slot, column] | flat[fed, column]]
+        gaps = stretches(np.flatnonzero(~flat[cells, column]))
+        lengths = np.array([last - first + 1 for first, last in gaps])
+        chosen = np.flatnonzero(_surprising(lengths, len(cells), min(least, len(cells))))
+        if len(chosen):
+            found[column] = [hours.rows(cells[gaps[each][0]], cells[gaps[each][1]]) for each in chosen]
+    return found
+
+
+def _cell_seconds(survey: Survey) -> int:
+    return max(HOUR, survey.hours.step)
+
+
+def _surprising(lengths: np.ndarray, cells: int, least: int) -> np.ndarray:
+    """Which gaps are long, and too long for the chance of a gap that the short ones show."""
+    long = lengths >= least
+    chance = (lengths[~long].sum() + 0.5) / (cells - lengths[long].sum() + 1)
+    return long & ((-lengths * np.log(chance) >= _LEAST_SURPRISE) | (chance < 0.02) | (lengths == cells))
+
+
+def feed_outage(survey: Survey) -> Iterator[Finding]:
+    """One finding for all the times that no sensor reported. Those may have no row at all."""
+    hours, data = survey.hours, survey.data
+    fed = np.flatnonzero(survey.present.any(axis=2))
+    clock = survey.days[fed // hours.per_day] * hours.per_day + fed % hours.per_day
+    week, slots = np.divmod(clock, 7 * hours.per_day)
+    due = np.unique(slots)
+    if len(survey.days) < 14:  # too few to show which hours each weekday has
+        days = np.union1d(due // hours.per_day, np.arange(5))
+        due = (days[:, None] * hours.per_day + np.unique(due % hours.per_day)).ravel()
+    place = week * len(due) + np.searchsorted(due, slots)
+    lengths = np.diff(place) - 1
+    seconds = _FEED_SILENT if len(data.sensors) >= _LEAST_FEED else _SENSOR_SILENT
+    if (
+        len(fed) < 2
+        or not (
+            gaps := np.flatnonzero(
+                _surprising(lengths, int(np.ptp(place)) + 1, max(1, seconds // _cell_seconds(survey)))
+            )
+        ).size
+    ):
+        return
+    spans, stamps = [], []
+    heard = np.flatnonzero(data.observed.any(axis=1))
+    for gap in gaps:
+        after = np.searchsorted(hours.cell[heard], fed[gap + 1])
+        spans.append((int(heard[after - 1]), int(heard[after])))
+        step = pd.Timedelta(seconds=hours.step)
+        stamps.append((data.times[spans[-1][0]] + step, data.times[spans[-1][1]] - step))
+    lost = float(lengths[gaps].sum() * _cell_seconds(survey))
+    headline = f"No sensor reported for {words.length(lost)}"
+    columns = list(range(len(data.sensors)))
+    detail = occasions(stamps, survey)
+    yield Finding(
+        OUTAGE,
+        stamps[0][0],
+        stamps[-1][1],
+        spans,
+        columns,
+        np.nan,
+        lost / HOUR * len(columns),
+        headline,
+        detail,
+        "feed",
+    )
+
+
+def occasions(stamps: list[tuple[pd.Timestamp, pd.Timestamp]], survey: Survey) -> str:
+    """When something happened, once or many times."""
+    step = pd.Timedelta(seconds=survey.hours.step)
+    longest = words.span(*max(stamps, key=lambda each: each[1] - each[0]), step)
+    if len(stamps) == 1:
+        return f"{longest}."
+    return f"On {len(stamps):,} occasions, {words.days(stamps[0][0], stamps[-1][1])}. The longest was {longest}."

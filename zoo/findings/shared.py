@@ -1,0 +1,107 @@
+"""Holidays, and other days and hours that the whole network shares."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from zoo.findings import words
+from zoo.findings.arrays import NORMAL_MEDIAN, divide, mean, quantile, stretches, total
+from zoo.findings.background import Background
+from zoo.findings.changes import Change
+from zoo.findings.finding import HOLIDAY, WIDE, Finding
+from zoo.findings.holidays import names_by_day, occasion, period_around
+
+_LEAST_HOUR, _HOUR_NOISE = 0.12, 4  # an hour is odd past this logarithm, and this many deviations
+_LEAST_PART = 0.04  # of a day's traffic must be missing or added; half an hour of standstill, for speeds
+_LEAST_HOLIDAY = 0.08  # of a holiday's traffic must be missing, added or at other hours
+_LULL = 3  # hours within one finding
+_ONE_WAY = 0.5  # the net change over the sum of the hours' changes, above which it is a rise or a fall
+
+
+def holiday_findings(background: Background, changes: list[Change]) -> Iterator[Finding]:
+    survey = background.survey
+    for day in np.flatnonzero(background.holiday[background.here]).tolist():
+        (name,) = names_by_day(background, survey.days[day], survey.days[day]).values()
+        # The quiet days around a holiday are no measure for it.
+        place, scale = background.here[day], np.ones(len(survey.counts))
+        for change in changes:
+            if change.first - 3 <= place <= change.last + 3 and period_around(background, change.first, change.last):
+                columns = list(change.levels)
+                shared = 0 if change.wide else background.following[columns] * background.steady[place]
+                scale[columns] = np.exp(
+                    np.array(list(change.levels.values())) + shared - background.settled[place, columns]
+                )
+        hours = survey.hours.per_day
+        finding = _tell(background, day * hours, (day + 1) * hours - 1, name, scale)
+        if finding is not None:
+            yield finding
+
+
+def network_findings(background: Background, changes: list[Change]) -> Iterator[Finding]:
+    if not background.is_network:
+        return
+    survey, here = background.survey, background.here
+    middle, agreed = background.network_hours
+    per_day, weekend = survey.hours.per_day, survey.days % 7 >= 5
+    limit = np.full(middle.shape, _LEAST_HOUR)
+    for alike in (weekend, ~weekend):
+        limit[alike] = np.fmax(_LEAST_HOUR, _HOUR_NOISE * quantile(np.abs(middle[alike]), least=5) / NORMAL_MEDIAN)
+    for change in changes:  # school holidays change a day's shape too
+        limit[(here >= change.first) & (here <= change.last) & change.wide] *= 2
+    shape = mean(divide(survey.week, total(survey.week, 1)[:, None]), 2)[survey.days % 7]
+    weight = np.nan_to_num(shape) * np.abs(np.expm1(middle))
+
+    judged = (~background.holiday[here] & background.is_judged(survey.days))[:, None]
+    odd = (np.abs(agreed) > 0.6 * limit) & (np.abs(middle) > limit) & judged
+    whole = background.odd[here][:, None] & judged & ((weight * odd).sum(axis=1) < 0.6 * weight.sum(axis=1))[:, None]
+    cells = np.flatnonzero(odd | whole)
+    clock = survey.days[cells // per_day] * per_day + cells % per_day
+    for first, last in stretches(clock, _LULL + 1 if per_day > 1 else 1):
+        own = cells[np.searchsorted(clock, [first, last])]
+        if weight.ravel()[own[0] : own[1] + 1].sum() >= _LEAST_PART:
+            heaviest = (own[0] + weight.ravel()[own[0] : own[1] + 1].argmax()) // per_day
+            finding = _tell(background, own[0], own[1], occasion(background, int(survey.days[heaviest])))
+            if finding is not None:
+                yield finding
+
+
+def _tell(background: Background, first: int, last: int, name: str, scale: np.ndarray | None = None) -> Finding | None:
+    """The hours from `first` to `last`. With a `name`, a holiday explains them; with a `scale`, it is that holiday."""
+    survey, hours = background.survey, background.survey.hours
+    days, cut = np.s_[first // hours.per_day : last // hours.per_day + 1], first % hours.per_day
+    observed, usual = (
+        table.reshape(-1, table.shape[2])[cut : cut + last - first + 1].astype(float)
+        for table in (survey.means[days], background.usual_hours(days) * (1 if scale is None else scale))
+    )
+    usual[observed != observed] = observed[usual != usual] = np.nan
+    columns = np.flatnonzero((observed == observed).any(axis=0))
+    if not len(columns) or not total(usual) > 0:
+        return None
+    counts = bool(survey.counts.all())
+    by_hour, as_usual = total(observed, 1), total(usual, 1)
+    moved, change = np.abs(by_hour - as_usual).sum() / as_usual.sum(), by_hour.sum() / as_usual.sum() - 1
+    if scale is not None and moved < _LEAST_HOLIDAY:
+        return None
+    gained = (
+        total(observed - usual, 0) * hours.steps_each
+        if counts
+        else total(divide(observed, usual) - 1, 0) * 24 / hours.per_day
+    )
+    rows = hours.rows(first, last)
+    start, end = survey.data.times[list(rows)]
+    whole_days = first % hours.per_day == 0 == (last + 1) % hours.per_day
+
+    sizes = [total(each) * hours.steps_each if counts else mean(each) for each in (observed, usual)]
+    when = words.days(start, end) if whole_days else words.span(start, end, survey.data.step)
+    detail = f"{when}: {words.amount(float(sizes[0]), float(sizes[1]), counts)}."
+    far = words.how_far(change) if abs(change) >= _ONE_WAY * moved else "at other hours than usual"
+    if last > first:
+        peak = int(np.abs(by_hour - as_usual).argmax())
+        hour = f"{(first + peak) % 24:02d}:00"
+        if hours.per_day > 1 and as_usual[peak] > 0:
+            detail += f" The hour from {hour} was furthest off, {words.how_far(by_hour[peak] / as_usual[peak] - 1)}."
+    subject = "traffic was" if counts else "readings were"
+    headline = f"{name}: {subject} {far}" if name else f"Across the network, {subject} {far}"
+    order = columns[np.argsort(-np.sign(change) * gained[columns], kind="stable")].tolist()
+    kind = HOLIDAY if name else WIDE
+    return Finding(kind, start, end, [rows], order, float(change), float(abs(gained.sum())), headline, detail, name)
