@@ -1,5 +1,6 @@
 """What a model found."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,8 +10,12 @@ import pandas as pd
 from datamodules.data import TrafficData
 from datamodules.errors import require
 from zoo.alarms.events import AnomalyType, fault_events, find_events
-from zoo.alarms.faults import find_faults
+from zoo.alarms.faults import Fault, find_faults
 from zoo.alarms.paths import Method, paths_behind
+from zoo.findings.account import Account
+from zoo.findings.incidents import Flags
+from zoo.findings.survey import Survey
+from zoo.findings.usual import Usual
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,12 +37,27 @@ class Detection:
     network_score: pd.Series
     threshold: float
     _types: tuple[np.ndarray, tuple[AnomalyType, ...]] | None = None
+    _usual: Callable[[], Usual] | None = None
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        """One row per cause, the most important first. Traffic comes before problems of the data."""
+        return self._account.table()
+
+    @cached_property
+    def _account(self) -> Account:
+        survey = Survey(self.data, self._usual and self._usual(), self._faults)
+        return Account(survey, Flags(self.flags.to_numpy(), self.scores.to_numpy(), self.threshold))
+
+    @cached_property
+    def _faults(self) -> list[Fault]:
+        return list(find_faults(self.data))
 
     @cached_property
     def events(self) -> pd.DataFrame:
         """One row per event, the most severe first. Then come the sensor faults, whose readings are in no event."""
         flags, scores, expected = (frame.to_numpy() for frame in (self.flags, self.scores, self.expected))
-        faults = list(find_faults(self.data))
+        faults = self._faults
         flags = flags.copy() if faults else flags
         for fault in faults:
             flags[fault.rows, fault.column] = False

@@ -4,7 +4,8 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -25,6 +26,7 @@ from zoo.alarms import thresholds
 from zoo.alarms.events import AnomalyType
 from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
 from zoo.detection import Detection
+from zoo.findings.survey import Survey
 from zoo.layout import Layout, Placement
 from zoo.memory import less_data, require_memory
 from zoo.panels import Panel
@@ -184,12 +186,12 @@ class Detector(LightningModule):
         assert self.cutoff is not None
         estimate = self._evaluate(readings)
         scores = placement.back(self._scores(readings, estimate))
-        network = estimate.network_score
+        network, expected, data = estimate.network_score, placement.back(estimate.expected), self.layout.furnish(data)
         return Detection(
-            data=self.layout.furnish(data),
+            data=data,
             scores=data.frame_of(scores),
             flags=data.frame_of(scores > self.cutoff),
-            expected=data.frame_of(placement.back(estimate.expected)),
+            expected=data.frame_of(expected),
             network_score=pd.Series(
                 torch.from_numpy(scores).nanmean(dim=1).numpy() if network is None else placement.back(network),
                 data.times,
@@ -197,6 +199,7 @@ class Detector(LightningModule):
             ),
             threshold=self.cutoff,
             _types=None if estimate.types is None else (placement.back(estimate.types, 0), self.anomaly_types),
+            _usual=partial(self.layout.usual_for, data, expected),
         )
 
     def arrange(self, data: TrafficData) -> tuple[Readings, Placement]:
@@ -233,7 +236,7 @@ class Detector(LightningModule):
         complete = split.complete if self.scores_new_sensors else None
         if complete is not None:
             known, by_sensor = known.select(complete.sensors), None
-        layout = Layout.of(known)
+        layout, known = self._surveyed(known)
         readings, placement = layout.arrange(known, labels=True)
         validation_start = int(np.append(placement.rows, len(readings))[split.validation_start])
         calibrating = torch.ones(len(layout.sensors), dtype=torch.bool, device="cpu")
@@ -249,6 +252,17 @@ class Detector(LightningModule):
         self.complete = None if complete is None else layout.arrange(complete, labels=True)[0]
         self.build()
         self._split = split
+
+    def _surveyed(self, known: TrafficData) -> tuple[Layout, TrafficData]:
+        """The layout, with what the findings take as usual, and the data to learn from."""
+        layout, survey, clean = Layout.of(known), Survey(known), self.hparams.get("clean")
+        if not (self.cleans if clean is None else clean):
+            return replace(layout, usual=survey.usual()), known
+        # A sensor with nothing but faulty readings keeps them, or it could never be scored.
+        sound = survey.sound | ~survey.sound.any(axis=0)
+        if (known.observed & ~sound).any():
+            known = replace(known, values=np.where(sound, known.values, np.nan))
+        return replace(layout, usual=survey.usual(), country=known.country or survey.inferred_calendar), known
 
     def calibrate(self) -> None:
         """Set the spread, the threshold and the history from the data learnt from."""

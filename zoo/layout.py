@@ -15,7 +15,11 @@ from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask
 from datamodules.errors import require, some
 from datamodules.graphs import Graph
+from zoo.findings.survey import Survey
+from zoo.findings.usual import Usual
 from zoo.readings import Readings
+
+_SPEAKS_FOR_ITSELF = pd.Timedelta(weeks=3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,7 @@ class Layout:
         country: Whose public holidays apply.
         zone: The time zone of the training data, if it had one.
         phase: The seconds by which its stamps lie past a whole step.
+        usual: What the findings took as usual in the training data. Checkpoints of format 1 have none.
     """
 
     sensors: tuple[str, ...]
@@ -66,6 +71,7 @@ class Layout:
     country: str | None = None
     zone: str | None = None
     phase: int = 0
+    usual: Usual | None = None
 
     @classmethod
     def of(cls, data: TrafficData) -> Layout:
@@ -168,6 +174,20 @@ class Layout:
             data = replace(data, coordinates=np.where(columns[:, None] >= 0, self.coordinates[columns], np.nan))
         return replace(data, country=data.country or self.country)
 
+    def usual_for(self, data: TrafficData, expected: np.ndarray) -> Usual:
+        """For the findings in `data`. Where none was kept, the data shows it; if that is short, the history or else
+        what the model `expected` does."""
+        if self.usual is not None:
+            return self.usual
+        step = pd.Timedelta(seconds=self.step)
+        if data.times[-1] - data.times[0] >= _SPEAKS_FOR_ITSELF:
+            return Survey(data).usual()
+        if self.history is not None and np.ptp(self.history.clock.numpy()) >= 2 * WEEK:
+            clock, rows = np.unique(self.history.clock.numpy(), return_index=True)
+            past = TrafficData(self.history.values.numpy()[rows], from_wall_clock(clock), self.sensors, step)
+            return Survey(replace(past, country=data.country)).usual()
+        return Survey(replace(data, values=expected.astype(float), step=step), faults=[]).usual()
+
     def for_sensors(self, sensors: tuple[str, ...]) -> Layout:
         """This layout's steps with other sensors, each with its history if it has one."""
         history = self.history
@@ -196,6 +216,8 @@ class Layout:
         state |= {"country": self.country, "zone": self.zone, "phase": self.phase}
         if self.history is not None:
             state["history"] = [self.history.values, self.history.clock]
+        if self.usual is not None:
+            state["usual"] = self.usual.to_state()
         return state
 
     @classmethod
@@ -212,6 +234,7 @@ class Layout:
             state["country"],
             state["zone"],
             state["phase"],
+            Usual.from_state(state["usual"]) if "usual" in state else None,
         )
 
 

@@ -17,6 +17,7 @@ class Profile(Solver):
     """Each sensor's median by time of the week or of the day."""
 
     causal = True
+    cleans = True
     table: Tensor  # (slots in a week, N)
 
     def __init__(self, period: Literal["auto", "week", "day"] = "auto", **kwargs: Any) -> None:

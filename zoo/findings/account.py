@@ -1,0 +1,85 @@
+"""All findings of some data. The large is explained first, and the local is judged against what is left."""
+
+from functools import cached_property
+from itertools import zip_longest
+
+import numpy as np
+import pandas as pd
+
+from zoo.findings import words
+from zoo.findings.background import Background
+from zoo.findings.changes import find_changes, tell_change
+from zoo.findings.curves import Curve, curve
+from zoo.findings.finding import CLOCK, DATA, HOLIDAY, TRAFFIC, Finding
+from zoo.findings.hours import dates_of
+from zoo.findings.incidents import Flags, find_incidents
+from zoo.findings.problems import data_problems
+from zoo.findings.shared import holiday_findings, network_findings
+from zoo.findings.survey import Survey
+
+
+class Account:
+    """
+    Attributes:
+        findings: The unexplained traffic by its impact, then the holidays, then the problems of the data.
+        remarks: What a reader should know of how they were chosen.
+        counts: Whether the readings add up.
+    """
+
+    def __init__(self, survey: Survey, model: Flags) -> None:
+        self.data, self.counts = survey.data, bool(survey.counts.all())
+        self._background = background = Background(survey)
+        changes = find_changes(background)
+        large = [told for change in changes if (told := tell_change(background, change))]
+        large += [*holiday_findings(background, changes), *network_findings(background, changes)]
+        incidents, untold = find_incidents(background, model, changes, large)
+        self.findings = sorted([*large, *incidents, *data_problems(survey)], key=_rank)
+        self.remarks = []
+        if survey.inferred_calendar is not None:
+            self.remarks.append(
+                f"The holidays are those of {survey.inferred_calendar}, whose calendar fits the days that look like "
+                "Sundays. Set the option `country` to another, or to none."
+            )
+        if untold:
+            self.remarks.append(f"{words.plural(untold, 'lesser incident')} can be found among the events only.")
+
+    def table(self) -> pd.DataFrame:
+        ids, found, stamp = self.data.sensors, self.findings, self.data.times.dtype
+        return pd.DataFrame(
+            {
+                "finding": np.arange(1, len(found) + 1),
+                "kind": pd.Series([each.kind for each in found], dtype=str),
+                "start": pd.Series([each.start for each in found], dtype=stamp),
+                "end": pd.Series([each.end for each in found], dtype=stamp),
+                "sensors": pd.Series([[ids[column] for column in each.columns] for each in found], dtype=object),
+                "origin": pd.Series(
+                    [None if each.origin is None else ids[each.origin] for each in found], dtype=object
+                ),
+                "change": np.array([each.change for each in found], dtype=float),
+                "impact": np.array([each.impact for each in found], dtype=float),
+                "text": pd.Series([each.text for each in found], dtype=str),
+            }
+        )
+
+    def leading(self, most: int = 10) -> list[int]:
+        """The positions of so many findings: the first of each kind, and then further traffic of each kind in turn."""
+        by_kind = {kind: [n for n, each in enumerate(self.findings) if each.kind == kind] for kind in TRAFFIC + DATA}
+        firsts = sorted(own[0] for own in by_kind.values() if own)
+        rounds = zip_longest(*(by_kind[kind][1:] for kind in TRAFFIC if kind != HOLIDAY))
+        further = [n for each in rounds for n in sorted(n for n in each if n is not None)]
+        return sorted(list(dict.fromkeys([*firsts, *further, *range(len(self.findings))]))[:most])
+
+    def curve(self, finding: Finding, column: int | None = None) -> Curve:
+        return curve(self._background, finding, column)
+
+    @cached_property
+    def daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Date x sensor, observed and in the usual week: totals of counts, else means. NaN without sound readings."""
+        background = self._background
+        dates, ids = dates_of(background.survey.days), pd.Index(self.data.sensors, name="sensor")
+        observed, usual = (table[background.here] for table in (background.daily, background.day_size))
+        return pd.DataFrame(observed, dates, ids), pd.DataFrame(usual, dates, ids)
+
+
+def _rank(finding: Finding) -> tuple[bool, bool, bool, float]:
+    return not finding.is_traffic, finding.kind == HOLIDAY, finding.kind != CLOCK, -finding.impact
