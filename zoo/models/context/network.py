@@ -1,9 +1,47 @@
-"""What the other sensors say of each one: a factor model of the standardised residuals."""
+"""The third idea: a reading against the other sensors, by a factor model of the residuals."""
 
 import torch
 from torch import Tensor
 
-_MOST_FACTORS, _MOST_ROWS = 16, 4000
+_MOST_FACTORS, _SENSORS_PER_FACTOR = 16, 4  # with more factors, a sensor would come to explain itself
+_MOST_ROWS, _ROUNDS = 4000, 4  # enough to find the leading factors
+_MOST_LEARNT = 4  # larger residuals are anomalies, which must not become factors
+_LEAST_NOISE, _MOST_OWN = 0.1, 0.95  # for sensors that copy each other, and for one that is a factor by itself
+_MOST_TOLD = 8.0  # the most that one residual tells the other sensors
+
+_NOTABLE = 3  # in standard deviations: what a sensor does alone adds to its score from here on
+_GAIN = 3  # for each one beyond; local events then rank above the thousands of readings of a snowy day
+_NOISE = 2  # a score under this gets nothing, and one above it all within one more: no jump, and no noise lifted
+_MOST_ALONE = 2  # times the score, so that a lone blip still counts less
+
+
+class Others:
+    """What the network does at each step. First `hear` all the sensors, a few at a time, and then `lift` scores."""
+
+    def __init__(self, loadings: Tensor, noise: Tensor, steps: int) -> None:
+        self.noise, (self.into, self.back, self.own) = noise, weights_of(loadings, noise)
+        self.factors = loadings.new_zeros(steps, loadings.shape[1])
+        self.unrest, self.heard = loadings.new_zeros(steps), loadings.new_zeros(steps)
+
+    def hear(self, residuals: Tensor, seen: Tensor, columns: slice) -> None:
+        told = residuals.clamp(-_MOST_TOLD, _MOST_TOLD)
+        self.factors += told @ self.into[columns]
+        self.unrest += told.abs_().sum(dim=1)
+        self.heard += seen.sum(dim=1)
+
+    def lift(self, scores: Tensor, residuals: Tensor, columns: slice) -> None:
+        """Add to the (T, n) `scores` for what a sensor does alone. What the network shares keeps its score."""
+        if not self.factors.shape[1]:  # too few sensors to tell
+            return
+        row, column = (scores > _NOISE).nonzero().T
+        sensor, score, residual = column + columns.start, scores[row, column], residuals[row, column]
+        own, told = self.own[sensor], residual.clamp(-_MOST_TOLD, _MOST_TOLD)
+        shared = ((self.factors[row] * self.back.T[sensor]).sum(dim=1) - own * told) / (1 - own)
+        # When all the others stray, each in its own way, the factors explain little, and yet this one is not alone.
+        unrest = (self.unrest[row] - told.abs()) / (self.heard[row] - 1).clamp(min=1)
+        alone = (residual - shared) * residual.sign() / self.noise[sensor].clamp(max=1).sqrt() / unrest.clamp(min=1)
+        beyond = (torch.minimum(alone, _MOST_ALONE * score) - _NOTABLE).relu()
+        scores[row, column] = score + _GAIN * beyond * (score - _NOISE).clamp(max=1)
 
 
 def learn_loadings(residuals: Tensor) -> tuple[Tensor, Tensor]:
@@ -12,18 +50,17 @@ def learn_loadings(residuals: Tensor) -> tuple[Tensor, Tensor]:
     A few rounds of subspace iteration take time linear in both sides.
     """
     sensors = residuals.shape[1]
-    sample = residuals[:: len(residuals) // _MOST_ROWS + 1].clamp(-4, 4)
-    basis = torch.randn(
-        sensors, min(_MOST_FACTORS, sensors // 4), generator=torch.Generator().manual_seed(0), device="cpu"
-    ).to(sample.device)
-    for _ in range(4):
+    sample = residuals[:: len(residuals) // _MOST_ROWS + 1].clamp(-_MOST_LEARNT, _MOST_LEARNT)
+    factors = min(_MOST_FACTORS, sensors // _SENSORS_PER_FACTOR)
+    basis = torch.randn(sensors, factors, generator=torch.Generator().manual_seed(0), device="cpu").to(sample.device)
+    for _ in range(_ROUNDS):
         basis = torch.linalg.qr(sample.T @ (sample @ basis)).Q
     projected = sample @ basis
     power, rotation = torch.linalg.eigh(projected.T @ projected / len(sample))
     variance = torch.linalg.vector_norm(sample, dim=0).square() / len(sample)
     noise = (variance.sum() - power.sum()) / (sensors - len(power))
     loadings = basis @ rotation * (power - noise).relu().sqrt()
-    return loadings, (variance - loadings.square().sum(dim=1)).clamp(min=0.1)
+    return loadings, (variance - loadings.square().sum(dim=1)).clamp(min=_LEAST_NOISE)
 
 
 def weights_of(loadings: Tensor, noise: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -31,4 +68,4 @@ def weights_of(loadings: Tensor, noise: Tensor) -> tuple[Tensor, Tensor, Tensor]
     into = loadings / noise[:, None]
     identity = torch.eye(loadings.shape[1], device=loadings.device)
     back = torch.linalg.solve(identity + loadings.T @ into, loadings.T)
-    return into, back, (into * back.T).sum(dim=1).clamp(max=0.95)
+    return into, back, (into * back.T).sum(dim=1).clamp(max=_MOST_OWN)

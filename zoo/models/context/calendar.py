@@ -1,0 +1,82 @@
+"""Where each step lies in the week, and averages by the time of the week."""
+
+import torch
+from torch import Tensor
+
+from datamodules.clock import DAY, WEEK
+from zoo.numerics.groups import group_sum
+from zoo.numerics.robust import stack_groups
+from zoo.readings import Readings
+
+_WORKDAYS, _SUNDAY = 5, 6
+_KINDS = [0, 0, 0, 0, 0, 1, 1]  # workdays are like days, and so are Saturday and Sunday
+_WEEKS_FOR_WEEKDAYS = 5  # a median of fewer gives way to two odd weeks, so like days are pooled
+_BLUR_SECONDS = 540  # evens out the noise of short steps, and leaves a rush hour its shape
+_BLUR_REACH, _BELL = 2.5, 0.6065  # the Gaussian is cut at so many widths; its height at one
+_TIME_PRIOR, _KIND_PRIOR = 0.01, 0.1  # in readings: so little that they only fill what was never seen
+_MOST_LEVERAGE = 0.9  # a reading that is all there is cannot be taken out of its mean
+
+
+class Calendar:
+    """Each step's day, and its slot among 7 x `daily`. A public holiday counts as a Sunday."""
+
+    def __init__(self, readings: Readings) -> None:
+        self.step, self.daily, self.clock = readings.step, readings.slots_in(DAY), readings.clock
+        self.holiday = torch.zeros_like(readings.weekend) if readings.holiday is None else readings.holiday
+        self.weekday = (readings.clock % WEEK // DAY).masked_fill(self.holiday, _SUNDAY)
+        self.time = readings.slot(DAY)
+        self.slot, self.slots = self.weekday * self.daily + self.time, 7 * self.daily
+        self.dates, self.day = torch.unique(readings.clock // DAY, return_inverse=True)
+
+    def per_step(self, table: Tensor) -> Tensor:
+        """From (slots, n) to (T, n)."""
+        return table.contiguous().index_select(0, self.slot)
+
+    def per_slot(self, table: Tensor) -> Tensor:
+        """The (slots, n) sums of a (T, n) table."""
+        return group_sum(table, self.slot, self.slots)
+
+    def per_day(self, table: Tensor) -> Tensor:
+        """The (days, n) sums of a (T, n) table."""
+        return group_sum(table, self.day, len(self.dates))
+
+    def by_weekday(self, table: Tensor) -> Tensor:
+        """From (slots, n) to (7, daily, n)."""
+        return table.view(7, self.daily, -1)
+
+    def smooth(self, table: Tensor, seconds: float) -> tuple[Tensor, float]:
+        """A Gaussian blur along the week of a (slots, n) table, and the weight that a slot keeps of its own."""
+        width = seconds / self.step
+        weights = [_BELL ** ((shift / width) ** 2) for shift in range(int(_BLUR_REACH * width) + 1)]
+        total = 2 * sum(weights) - 1
+        smoothed = table / total
+        for shift, weight in enumerate(weights[1:], 1):
+            smoothed.add_(table.roll(shift, 0), alpha=weight / total).add_(table.roll(-shift, 0), alpha=weight / total)
+        return smoothed, 1 / total
+
+    def medians(self, values: Tensor, number: Tensor) -> Tensor:
+        """(slots, n) of (T, n) `values`, of which each slot has `number`. NaN where there is none."""
+        if float(number.mean(dim=1).max()) >= _WEEKS_FOR_WEEKDAYS:
+            return stack_groups(values, self.slot, self.slots).nanmedian(dim=1).values
+        stacked = stack_groups(values, (self.weekday >= _WORKDAYS) * self.daily + self.time, 2 * self.daily)
+        return stacked.nanmedian(dim=1).values.view(2, self.daily, -1)[_KINDS].flatten(0, 1)
+
+    def averages(self, total: Tensor, number: Tensor) -> tuple[Tensor, Tensor]:
+        """(slots, n) each slot's mean, and the weight in it of one of its own readings.
+
+        The like days count as one more reading. They lean on all days, and those on the sensor's mean.
+        """
+        total, own = self.smooth(total, _BLUR_SECONDS)
+        total, number = self.by_weekday(total), self.by_weekday(self.smooth(number, _BLUR_SECONDS)[0])
+
+        def like_days(table: Tensor) -> Tensor:
+            return torch.stack([table[:_WORKDAYS].sum(dim=0), table[_WORKDAYS:].sum(dim=0)])
+
+        mean, leverage = total.sum(dim=(0, 1)) / number.sum(dim=(0, 1)).clamp(min=1e-9), total.new_zeros(())
+        for sums, counts, prior in (
+            (total.sum(dim=0), number.sum(dim=0), _TIME_PRIOR),
+            (like_days(total), like_days(number), _KIND_PRIOR),
+        ):
+            mean, leverage = (sums + prior * mean) / (counts + prior), (own + prior * leverage) / (counts + prior)
+        mean, leverage = (total + mean[_KINDS]) / (number + 1), (own + leverage[_KINDS]) / (number + 1)
+        return mean.flatten(0, 1), leverage.flatten(0, 1).clamp(max=_MOST_LEVERAGE)

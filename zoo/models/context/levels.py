@@ -1,0 +1,92 @@
+"""The level of whole days: a drift, which becomes the new usual, and shifts of some days, which do not."""
+
+import math
+from typing import NamedTuple
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor
+
+from zoo.models.context.calendar import Calendar
+
+DRIFT_DAYS = 21  # either side; a level that lasts longer is the new usual
+_LEAST_DAYS = 7  # a drift needs every weekday
+_WOBBLE = 0.1  # a change of level well under this is weather or school holidays, not drift
+_MOST_DRIFT = 20  # either way; a road that has lost more is closed, and that never becomes usual
+
+SHIFT_DAYS = 3  # in a row, so that a weekend is no shift
+_SHIFT_DISTANCES = 5  # of a day's median distance from usual: over three standard deviations
+_LEAST_SHIFT, _SURE_SHIFT = math.log(1.25), math.log(2.3)  # in the data's own units, factors of 1.35 and 3
+_SPARE_UNITS = 3  # added to both totals, so that a quiet road's day without a vehicle is no shift
+
+
+class Days(NamedTuple):
+    """(days, n) each day's total, and what would be usual at the steps that have a reading."""
+
+    observed: Tensor
+    expected: Tensor
+
+    @classmethod
+    def of(cls, values: Tensor, seen: Tensor, usual: Tensor, calendar: Calendar) -> "Days":
+        """From (T, n) `values` and their (slots, n) `usual`."""
+        return cls(calendar.per_day(values.nan_to_num()), calendar.per_day(calendar.per_step(usual).mul_(seen)))
+
+    @property
+    def ratio(self) -> Tensor:
+        return (self.observed / self.expected).where((self.expected > 0) & (self.observed > 0), torch.nan)
+
+    def drift(self, causal: bool) -> Tensor:
+        """(days, n) a slow factor. The causal form takes it up slowly, and drops it soon after the traffic is back."""
+        level = self.running_median(causal, _WOBBLE)
+        if not causal:
+            return level
+        recent = F.pad(self.ratio, (0, 0, SHIFT_DAYS, -1), value=torch.nan).unfold(0, SHIFT_DAYS, 1).nanmedian(dim=2)[0]
+        back = (recent.log().abs() < _WOBBLE) & ((recent / level).log().abs() > _LEAST_SHIFT)
+        return level.masked_fill(back, 1)
+
+    def running_median(self, causal: bool, wobble: float, stride: int = 1) -> Tensor:
+        """(days, n) of the `ratio` over the surrounding days, drawn to one where it is within `wobble` of that."""
+        ratio = self.ratio
+        width = DRIFT_DAYS if causal else 2 * DRIFT_DAYS + 1
+        first = torch.arange(len(ratio), device=ratio.device) - DRIFT_DAYS
+        if not causal:  # toward an end the window keeps its width, or a week of holidays there would pass for drift
+            first = first.clamp(0, max(0, len(ratio) - width)) // stride * stride
+        starts, which = torch.unique(first, return_inverse=True)
+        windows = F.pad(ratio, (0, 0, DRIFT_DAYS, width), value=torch.nan).unfold(0, width, 1)[starts + DRIFT_DAYS]
+        factor = windows.nanmedian(dim=2).values.where((~windows.isnan()).sum(dim=2) >= _LEAST_DAYS, 1)
+        change = factor.clamp(1 / _MOST_DRIFT, _MOST_DRIFT).log()
+        return (change * (1 - (-((change / wobble) ** 2)).exp())).exp()[which]
+
+    def changes(self, unit: Tensor) -> Tensor:
+        """(days, n) the logarithm of observed over usual, with (n,) `unit` for one vehicle. NaN without readings."""
+        observed, expected = (total.relu() + _SPARE_UNITS * unit for total in self)
+        return (observed / expected).log().where((self.observed != 0) | (self.expected != 0), torch.nan)
+
+
+def learn_shifts(days: Days, unit: Tensor) -> tuple[Tensor, Tensor]:
+    """(n,) how far a day's change must go to be part of a shift, and (days, n) which days are."""
+    changes, alive = days.changes(unit), days.observed != 0
+    changes = changes - changes.where(alive, torch.nan).nanmedian(dim=0).values
+    usual = changes.abs().where(alive, torch.nan).nanmedian(dim=0).values.nan_to_num()
+    limit = (_SHIFT_DISTANCES * usual).clamp(_LEAST_SHIFT, _SURE_SHIFT)
+    return limit, shifts(changes, limit, causal=False) != 0
+
+
+def shifts(changes: Tensor, limit: Tensor, causal: bool) -> Tensor:
+    """(days, n) the `changes` that pass `limit` in one direction for days on end, and zero elsewhere.
+
+    The causal form gives a day the change of the day before, if a shift was under way then.
+    """
+    up, down = changes > limit, changes < -limit
+    if causal:
+        return F.pad(changes.where(_ends_run(up, SHIFT_DAYS) | _ends_run(down, SHIFT_DAYS), 0), (0, 0, 1, -1))
+    return changes.where(in_run(up, SHIFT_DAYS) | in_run(down, SHIFT_DAYS), 0)
+
+
+def in_run(marks: Tensor, length: int) -> Tensor:
+    """Which of the (days, n) `marks` are among `length` or more in a row."""
+    return F.pad(_ends_run(marks, length), (0, 0, 0, length - 1)).unfold(0, length, 1).any(dim=2)
+
+
+def _ends_run(marks: Tensor, length: int) -> Tensor:
+    return F.pad(marks, (0, 0, length - 1, 0)).unfold(0, length, 1).all(dim=2)

@@ -1,0 +1,59 @@
+"""The second idea: a reading with the steps around it, so that a lone blip counts less. All tables are (T, n)."""
+
+import torch
+from torch import Tensor
+
+_BESIDE = [1, 0.46]  # the weights of a step and those on either side, which together count nearly as much
+_BEFORE = [1, 0.7, 0.2]  # the causal form puts the same weight on the two steps before
+_OPPOSED = 0.4  # how much a neighbour counts that departs the other way
+_LOUDEST, _LOUDER = 4, 2  # a neighbour counts up to the greater of this score and this many times the reading's
+
+_NEARBY_SECONDS, _NEARBY_STEPS = 900, 45  # steps shorter than a quarter of an hour are noisy, and are pooled over one
+_POOLED_SHARE = 0.3  # of the squared size; the rest is the reading's own, which keeps an event's ends sharp
+_MOST_POOLED = 6  # a residual beyond this is plain without help, and must not drag others along
+_MOST_TYPICAL = 3  # residuals beyond this say nothing of how noise persists
+
+
+def learn_persistence(residuals: Tensor, seen: Tensor, step: int, causal: bool) -> Tensor:
+    """(n,) how much larger pooled residuals are than independent noise would make them. Real noise comes in waves."""
+    together = pooled(residuals.clamp(-_MOST_POOLED, _MOST_POOLED), seen, step, causal)
+    if together is None:
+        return residuals.new_ones(residuals.shape[1])
+    sizes = [table.abs().clamp_(max=_MOST_TYPICAL).mul_(seen).sum(dim=0) for table in (together, residuals)]
+    return (sizes[0] / sizes[1]).nan_to_num(1, 1).clamp(min=1)
+
+
+def with_surroundings(residuals: Tensor, seen: Tensor, persistence: Tensor, step: int, causal: bool) -> Tensor:
+    """The geometric mean of each residual's size and the average size around it."""
+    size, held = residuals.abs(), residuals.clamp(-_MOST_POOLED, _MOST_POOLED)
+    if (together := pooled(held, seen, step, causal)) is not None:
+        gain = together.div_(persistence).square_().sub_(held.square_())
+        size = size.square_().add_(gain, alpha=_POOLED_SHARE).relu_().sqrt_().mul_(seen)
+    weights = _BEFORE if causal else _BESIDE
+    total, sign, most = size.clone(), residuals.sign(), (_LOUDER * size).clamp_(min=_LOUDEST)
+    for shift, weight in enumerate(weights[1 : len(size)], 1):
+        early, late = slice(None, -shift), slice(shift, None)
+        counts = (sign[early] * sign[late]).mul_((1 - _OPPOSED) / 2).add_((1 + _OPPOSED) / 2)
+        for own, other in [(late, early)] if causal else [(late, early), (early, late)]:
+            total[own].add_((size[other] * counts).clamp_(max=most[own]), alpha=weight)
+    return total.div_(around(seen, weights, causal).clamp_(min=1)).mul_(size).sqrt_()
+
+
+def pooled(residuals: Tensor, seen: Tensor, step: int, causal: bool) -> Tensor | None:
+    """A weighted sum of the nearby residuals, scaled to keep the spread of independent noise. None for long steps."""
+    reach = min(_NEARBY_SECONDS // step, _NEARBY_STEPS)
+    if reach <= 1:
+        return None
+    weights = [1 - shift / (reach + 1) for shift in range(reach + 1)]
+    variance = around(seen, [weight**2 for weight in weights], causal)
+    return torch.div(around(residuals, weights, causal), variance.clamp_(min=1).sqrt_())
+
+
+def around(table: Tensor, weights: list[float], causal: bool) -> Tensor:
+    """The sum of each row and its neighbours, with `weights` by distance."""
+    total = table.clone()
+    for shift, weight in enumerate(weights[1 : len(table)], 1):
+        total[shift:].add_(table[:-shift], alpha=weight)
+        if not causal:
+            total[:-shift].add_(table[shift:], alpha=weight)
+    return total

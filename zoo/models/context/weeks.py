@@ -1,0 +1,170 @@
+"""The first idea: a reading against the same time in other weeks. All for a few sensors at once.
+
+A residual is a reading's distance from what is expected, in standard deviations, and zero where it is missing.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from datamodules.clock import DAY
+from zoo.models.context.calendar import Calendar
+from zoo.models.context.levels import Days, learn_shifts, shifts
+from zoo.models.context.spreads import learn_spreads
+
+POWER = 0.75  # between counts' noise, which a square root evens out, and their meaning, which is linear
+_IMPOSSIBLE, _LARGEST = 1e3, 1e6  # times a sensor's size: nothing is learnt from more; more scores no higher
+_SAMPLE, _GOLDEN = 1000, 0.618034  # rows that tell size and resolution; a stride that falls in with no cycle
+_UNIT_SPREAD = 0.8  # the least spread, in vehicles or whatever the readings step by
+_FINEST, _COARSEST, _CONSTANT = 0.002, 2.0, 0.02  # its limits, in sizes; and what a sensor gets that never varies
+_REACH = 2.3  # in standard deviations: no reading moves an average further
+_SPREAD_ROUNDS = 3  # the spreads of real rush hours grow little after these
+_HOLIDAY_SPREAD = 1.5  # a holiday is only roughly a Sunday
+_DEEPEST_SHIFT = 0.1  # the spread narrows no further than at this level, or a closure's would be zero
+
+
+class Week(NamedTuple):
+    """(slots, n) each.
+
+    Attributes:
+        median: Of the readings at their usual level.
+        reach: How far from the median a reading may pull an average.
+        total, number: The sum and count of the training readings, held within that reach.
+    """
+
+    median: Tensor
+    reach: Tensor
+    total: Tensor
+    number: Tensor
+
+    @classmethod
+    def around(cls, median: Tensor, reach: Tensor) -> "Week":
+        """Without readings. A slot that has no median puts no limit on those that it gets."""
+        nothing = torch.zeros_like(median)
+        return cls(median.nan_to_num(), reach.masked_fill(median.isnan(), 1e30), nothing, nothing)
+
+    def held(self, values: Tensor, calendar: Calendar) -> Tensor:
+        """`values` within reach of the median, and zero where missing."""
+        return values.clamp(
+            calendar.per_step(self.median - self.reach), calendar.per_step(self.median + self.reach)
+        ).nan_to_num_()
+
+    def adding(self, held: Tensor, counted: Tensor, calendar: Calendar) -> "Week":
+        """With those of the (T, n) `held` readings at which `counted` is one."""
+        total, number = calendar.per_slot(held * counted), calendar.per_slot(counted)
+        return self._replace(total=self.total + total, number=self.number + number)
+
+    def expect(self, held: Tensor, counted: Tensor, calendar: Calendar) -> Tensor:
+        """(T, n) the average of the other weeks: a `counted` reading is taken out of its own."""
+        mean, leverage = calendar.averages(self.total, self.number)
+        mean = calendar.per_step(mean)
+        return mean.addcmul_(mean - held, calendar.per_step(leverage / (1 - leverage)).mul_(counted))
+
+
+class Usual(NamedTuple):
+    """What is learnt of each sensor.
+
+    Attributes:
+        size: (n,) the median reading that is not zero. The rest is in readings over this, to the `POWER`.
+        unit: (n,) the least spread.
+        median, reach, total, number: The `Week`.
+        spreads: (slots, n) standard deviations.
+        shift_limit: (n,) see `learn_shifts`.
+        shifted: (days, n) the training days that are in a shift, from which nothing was learnt.
+    """
+
+    size: Tensor
+    unit: Tensor
+    median: Tensor
+    reach: Tensor
+    total: Tensor
+    number: Tensor
+    spreads: Tensor
+    shift_limit: Tensor
+    shifted: Tensor
+
+
+def learn(raw: Tensor, calendar: Calendar) -> tuple[Usual, Tensor]:
+    """From (T, n) readings. Their residuals come with it."""
+    size, unit = _size_and_unit(raw)
+    _, values, seen = _transform(raw, size)
+    number = calendar.per_slot(seen)
+    rough = calendar.averages(calendar.per_slot(values.nan_to_num()), number)[0]
+    level = Days.of(values, seen, rough, calendar).drift(causal=False)
+    values /= level.index_select(0, calendar.day)
+    median = calendar.medians(values, number)
+    limit, shifted = learn_shifts(Days.of(values, seen, median.nan_to_num(), calendar), unit)
+    seen *= (~shifted).float().index_select(0, calendar.day)
+
+    distance = (values - calendar.per_step(median)).abs_().nan_to_num_().mul_(seen)
+    # One reading in each group is its own median, so it says nothing of the spread.
+    week = Week.around(median, _REACH * learn_spreads(distance, distance.sign(), calendar, rounds=1))
+    held = week.held(values, calendar)
+    week = week.adding(held, seen, calendar)
+    departure = values.sub_(week.expect(held, seen, calendar)).nan_to_num_()
+    departure /= _widening(level).index_select(0, calendar.day)
+    spreads = torch.maximum(learn_spreads(departure.abs().mul_(seen), seen, calendar, _SPREAD_ROUNDS), unit)
+    departure[calendar.holiday] /= _HOLIDAY_SPREAD
+    return Usual(size, unit, *week, spreads, limit, shifted), departure.div_(calendar.per_step(spreads))
+
+
+def compare(raw: Tensor, usual: Usual, calendar: Calendar, rows: Tensor, causal: bool) -> tuple[Tensor, Tensor]:
+    """(T, n) the expected readings and the residuals, with `rows` from `training_days`."""
+    week = Week(usual.median, usual.reach, usual.total, usual.number)
+    everything, values, seen = _transform(raw, usual.size)
+    days = Days.of(values, seen, calendar.averages(week.total, week.number)[0], calendar)
+    drift = days.drift(causal)
+    shift = shifts(days._replace(observed=days.observed / drift).changes(usual.unit), usual.shift_limit, causal)
+    level = drift.index_select(0, calendar.day)
+    held = week.held(values.div_(level), calendar)
+
+    new = (rows < 0)[:, None]
+    counted = (~usual.shifted).float().index_select(0, rows.clamp(min=0)).mul_(seen).mul_(~new)
+    if not causal and new.any():  # the new weeks are other weeks to each other, too
+        fresh = (shift == 0).float().index_select(0, calendar.day).mul_(seen).mul_(new)
+        week, counted = week.adding(held, fresh, calendar), counted.add_(fresh)
+    expected = week.expect(held, counted, calendar).mul_(level)
+
+    spreads = calendar.per_step(usual.spreads).mul_((drift * _widening(drift)).index_select(0, calendar.day))
+    spreads[calendar.holiday] *= _HOLIDAY_SPREAD
+    if (low := (shift < 0).any(dim=0)).any():
+        # Little traffic has little noise. Without this, a road whose counts vary by half could never fall far enough.
+        depth = (everything[:, low] / expected[:, low]).fmax(shift[:, low].exp().index_select(0, calendar.day))
+        spreads[:, low] *= depth.clamp_(_DEEPEST_SHIFT, 1).sqrt_()
+    residuals = everything.sub_(expected).div_(spreads.clamp_(min=usual.unit)).nan_to_num_()
+    return power(expected, 1 / POWER).mul_(usual.size), residuals
+
+
+def training_days(calendar: Calendar, dates: Tensor, span: Tensor) -> Tensor:
+    """(T,) each step's position among the training `dates`; -1 if it is on none, or outside the clock's `span`."""
+    date = calendar.clock // DAY
+    position = torch.searchsorted(dates, date).clamp(max=len(dates) - 1)
+    return position.where((dates[position] == date) & (calendar.clock >= span[0]) & (calendar.clock <= span[1]), -1)
+
+
+def power(values: Tensor, exponent: float) -> Tensor:
+    """Keeps the sign."""
+    return values.abs().log_().mul_(exponent).exp_().copysign_(values)
+
+
+def _transform(raw: Tensor, size: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """(T, n) all the readings, those that are possible, and a one for each of those."""
+    everything = power((raw.float() / size).clamp_(-_LARGEST, _LARGEST), POWER)
+    possible = everything.abs() < _IMPOSSIBLE**POWER
+    return everything, everything.where(possible, torch.nan), possible.float()
+
+
+def _widening(level: Tensor) -> Tensor:
+    """Noise falls only with the root of the traffic, so it is a larger share of a low level."""
+    return level.clamp(max=1).rsqrt()
+
+
+def _size_and_unit(raw: Tensor) -> tuple[Tensor, Tensor]:
+    rows = (torch.arange(_SAMPLE, device=raw.device) * _GOLDEN).frac() * len(raw)
+    sample = (raw if len(raw) <= _SAMPLE else raw[rows.long()]).float()
+    size = sample.abs().where(sample != 0, torch.nan).nanmedian(dim=0).values.nan_to_num(1)
+    gaps = (sample - sample.nanmedian(dim=0).values).abs()
+    resolution = gaps.where(gaps > 0, torch.inf).amin(dim=0) / size
+    unit = (_UNIT_SPREAD * ((1 + resolution) ** POWER - 1)).clamp(_FINEST, _COARSEST)
+    return size, unit.where(resolution < _IMPOSSIBLE, _CONSTANT)
