@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,10 @@ from zoo.findings.account import Account
 from zoo.findings.incidents import Flags
 from zoo.findings.survey import Survey
 from zoo.findings.usual import Usual
+from zoo.plots import as_html, as_plotly, of_finding, overview
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +97,20 @@ class Detection:
         require(self.data.paths is not None, "The data has no paths; those of `Trajectories` has.")
         require(method in ("best_matched", "integer"), f"`method` must be best_matched or integer, not {method!r}.")
         return paths_behind(self.events[~self.events["fault"]], self.data, method)
+
+    def plot(self, finding: int | None = None) -> "Figure":
+        """The network day by day with the leading findings marked, or the finding of that rank, as a Plotly figure."""
+        account, count = self._account, len(self._account.findings)
+        if finding is None:
+            return as_plotly(overview(account), "Day by day, with the leading findings")
+        require(count, "There are no findings to plot; `plot()` draws the whole period.")
+        is_rank = isinstance(finding, int | np.integer) and not isinstance(finding, bool) and 1 <= finding <= count
+        require(is_rank, f"`finding` must be a rank from 1 to {count:,}, not {finding!r}.")
+        chosen = account.findings[finding - 1]
+        return as_plotly(of_finding(account, chosen), f"{finding}. {chosen.headline}")
+
+    def _repr_html_(self) -> str:
+        return as_html(self._account)
 
     def __repr__(self) -> str:
         return f"Detection({int(self.flags.to_numpy().sum()):,} flagged readings in {self.data})"
