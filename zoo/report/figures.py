@@ -1,6 +1,5 @@
-"""The report's figures, as Plotly's plain dictionaries."""
+"""The report's figures beside those of `zoo.plots`, as Plotly's plain dictionaries."""
 
-import html
 from typing import Any
 
 import numpy as np
@@ -9,29 +8,14 @@ import pandas as pd
 from datamodules.clock import elapsed_steps
 from zoo.detection import Detection
 from zoo.evaluation import patterns
+from zoo.findings.account import Account
+from zoo.findings.finding import INCIDENT, Finding
 from zoo.panels import Panel
+from zoo.plots.changes import by_sensor, relative
+from zoo.plots.style import DROP, INK, MUTED, SIGNED, SURGE, Figure, label, local
 
-Figure = dict[str, Any]
-
-DROP, SURGE, INK, MUTED = "#1f66a8", "#c8402b", "#1d2733", "#8a97a6"
-_SIGNED = [[0, DROP], [0.4, "#e6eef6"], [0.5, "#f7f8fa"], [0.6, "#f8eae6"], [1, SURGE]]
-_FLAGGED = [
-    [0, DROP],
-    [0.245, "#5f97c8"],
-    [0.27, "#e4edf6"],
-    [0.5, "#fff"],
-    [0.73, "#f9e9e5"],
-    [0.755, "#dd8272"],
-    [1, SURGE],
-]
-_MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS = 200, 900, 2000
+_MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS = 150, 750, 2000
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
-
-
-def label(text: object, most: int = 200) -> str:
-    """Plotly reads tags and templates in its labels, so a user's text is escaped."""
-    text = str(text)
-    return html.escape(text if len(text) <= most else f"{text[: most - 1]}…", quote=False).replace("%{", "%&#123;")
 
 
 def numbers(array: Any, digits: int = 5) -> list[Any]:
@@ -42,50 +26,82 @@ def numbers(array: Any, digits: int = 5) -> list[Any]:
     return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in array.tolist()]
 
 
-def stamps(times: pd.DatetimeIndex) -> list[str]:
-    """On the local clock."""
-    return times.strftime("%Y-%m-%d %H:%M:%S").tolist()
+def changes(found: Detection, account: Account, finding: Finding) -> np.ndarray:
+    """At each of the finding's sensors. Days would dilute a short one, and a model may have got used to a long one."""
+    if finding.kind != INCIDENT and finding.end - finding.start + found.data.step >= pd.Timedelta(hours=18):
+        return by_sensor(account, finding)
+    cells = slice(finding.spans[0][0], finding.spans[-1][1] + 1), list(finding.columns)
+    return relative(found.data.values[cells], found.expected.to_numpy()[cells], axis=0)
 
 
-def heatmap(found: Detection) -> Figure:
-    """Each cell shows the highest score among the readings that it covers, with that reading's sign."""
-    data, scores = found.data, found.scores.to_numpy()
-    totals = np.where(found.flags.to_numpy(), scores, 0).sum(axis=0)
-    shown = np.sort(np.argsort(-totals, kind="stable")[:_MOST_ROWS])
-    sign = np.where(data.values[:, shown] < found.expected.to_numpy()[:, shown], -1, 1)
-    relative = np.clip(scores[:, shown] / (abs(found.threshold) or 1), 0, 99) * sign
-
+def heatmap(found: Detection, account: Account) -> Figure:
+    """Sensor x time, coloured only where there is a finding: by its change at that sensor, or grey for bad data."""
+    data = found.data
     tick = elapsed_steps(data.times, data.step)
     tick = np.cumsum(np.diff(tick, prepend=0).clip(max=max(len(tick) // 4, 1)))  # a hole of years is cut short
-    width = tick[-1] // _MOST_COLUMNS + 1
-    bins, first = np.unique(tick // width, return_index=True)
-    high, low = np.fmax.reduceat(relative, first), np.fmin.reduceat(relative, first)
-    cells = np.full((bins[-1] + 1, len(shown)), np.nan)
-    cells[bins] = np.where(high >= -low, high, low)
-    times = pd.Series(data.times[first].tz_localize(None), bins).reindex(range(len(cells))).interpolate()
-    names = [label(data.sensors[column], 34) for column in shown]
-    ticks = list(range(0, len(shown), -(-len(shown) // 36)))
+    bins = tick // (tick[-1] // _MOST_COLUMNS + 1)
+    cells = np.full((len(data.sensors), bins[-1] + 1), np.nan)
+    bad, weight = np.zeros(cells.shape, bool), np.zeros(len(cells))
+    for finding in sorted(account.findings, key=lambda each: each.start - each.end):  # the short lie on the long
+        columns = list(finding.columns)
+        change = changes(found, account, finding)[:, None] if finding.is_traffic else None
+        for first, last in finding.spans:
+            where = columns, slice(bins[first], bins[last] + 1)
+            if change is None:
+                bad[where] = True
+            else:
+                cells[where] = change
+    for rank, finding in enumerate(account.findings, 1):
+        weight[list(finding.columns)] += 1 / (rank * max(len(finding.columns), 1))
+    shown = np.sort(np.argsort(-weight, kind="stable")[:_MOST_ROWS])
+
+    used, first_rows = np.unique(bins, return_index=True)
+    seconds = np.interp(np.arange(cells.shape[1]), used, local(data.times)[first_rows].astype(np.int64))
+    width = np.median(np.diff(seconds)) if len(seconds) > 1 else max(data.step.total_seconds(), 1)
+    edges = np.append(seconds, seconds[-1] + width).astype("datetime64[s]")
+    names = [label(data.sensors[column], 24) for column in shown]
+    names = [f"{name}{' ' * names[:row].count(name)}" for row, name in enumerate(names)]
     trace = {
         "type": "heatmap",
-        "x": stamps(pd.DatetimeIndex(times)),
-        "y": [f"{name}{' ' * names[:row].count(name)}" for row, name in enumerate(names)],
-        "z": numbers(cells.T.round(2)),
-        "zmin": -2,
-        "zmax": 2,
-        "colorscale": _FLAGGED,
+        "x": edges,
+        "y": names,
+        "z": cells[shown],
+        "zmin": -0.8,
+        "zmax": 0.8,
+        "colorscale": SIGNED,
+        "showscale": False,
         "hoverongaps": False,
-        "hovertemplate": "%{y}<br>%{x}<br>%{z} x the threshold<extra></extra>",
-        "colorbar": {
-            "tickvals": [-2, -1, 0, 1, 2],
-            "ticktext": ["far lower", "flagged", "usual", "flagged", "far higher"],
-            "thickness": 12,
-        },
+        "hovertemplate": "%{y}<br>%{x}<br>%{z:+.0%}<extra></extra>",
     }
     layout = {
-        "yaxis": {"type": "category", "autorange": "reversed", "tickvals": ticks, "showgrid": False},
-        "xaxis": {"showgrid": False},
+        "height": min(640, 110 + 14 * len(shown)),
+        "showlegend": False,
+        "xaxis": {"type": "date", "showgrid": False, "showline": True, "linecolor": MUTED},
+        "yaxis": {
+            "type": "category",
+            "range": [len(shown) - 0.5, -0.5],
+            "tickvals": list(range(0, len(shown), -(-len(shown) // 36))),
+            "tickfont": {"size": 10},
+            "showgrid": False,
+        },
     }
-    return {"data": [trace], "layout": layout | {"height": min(640, 170 + 14 * len(shown)), "plot_bgcolor": "#d5d9df"}}
+    return {"data": [trace, _bad_data(bad[shown], edges, names)], "layout": layout}
+
+
+def _bad_data(bad: np.ndarray, edges: np.ndarray, names: list[str]) -> dict[str, Any]:
+    """A grey bar over each run of `bad`, which is sensor x time."""
+    rows, turns = np.nonzero(np.diff(bad, axis=1, prepend=False, append=False))
+    starts, ends = edges[turns[::2]], edges[turns[1::2]]
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "base": starts.astype(str).tolist(),
+        "x": (1000 * (ends - starts).astype(np.int64)).tolist(),
+        "y": [names[row] for row in rows[::2]],
+        "width": 1,
+        "marker": {"color": "#cfd4db", "line": {"width": 0}},
+        "hovertemplate": "%{y}<br>a problem of the data<extra></extra>",
+    }
 
 
 def by_hour(found: Detection) -> Figure:
@@ -156,7 +172,7 @@ def of_panel(panel: Panel) -> Figure:
             "z": numbers(content),
             "zmin": -limit,
             "zmax": limit,
-            "colorscale": _SIGNED,
+            "colorscale": SIGNED,
             "colorbar": {"thickness": 12},
         }
         return {
@@ -168,11 +184,7 @@ def of_panel(panel: Panel) -> Figure:
             },
         }
     content = content.iloc[:: len(content) // _MOST_POINTS + 1]
-    x = (
-        stamps(content.index)
-        if isinstance(content.index, pd.DatetimeIndex)
-        else [label(each) for each in content.index]
-    )
+    x = local(content.index) if isinstance(content.index, pd.DatetimeIndex) else [label(each) for each in content.index]
     traces = [
         {
             "x": x,
@@ -184,27 +196,3 @@ def of_panel(panel: Panel) -> Figure:
         for name, column in content.items()
     ]
     return {"data": traces, "layout": {"height": 340, "colorway": [INK, DROP, SURGE, MUTED]}}
-
-
-def event_series(found: Detection, event: Any) -> dict[str, Any]:
-    """The peak sensor around an event, and when each of its sensors was first flagged."""
-    data = found.data
-    first, last, peak = (data.times.get_loc(time) for time in (event.start, event.end, event.peak_time))
-    margin = max(last - first + 1, 14, min(72, pd.Timedelta(hours=8) // max(data.step, pd.Timedelta(seconds=1))))
-    rows = np.arange(max(0, first - margin), min(len(data.times), last + margin + 1))
-    rows = np.union1d(rows[:: len(rows) // 300 + 1], [peak])
-    column = data.sensors.index(event.peak_sensor)
-    flags = found.flags.to_numpy()
-    series: dict[str, Any] = {
-        "sensor": label(event.peak_sensor),
-        "span": stamps(data.times[[first, last]]),
-        "x": stamps(data.times[rows]),
-        "observed": numbers(data.values[rows, column]),
-        "expected": numbers(found.expected.to_numpy()[rows, column]),
-        "flagged": np.flatnonzero(flags[rows, column]).tolist(),
-    }
-    if data.coordinates is not None:
-        members = found.flags.columns.get_indexer(event.sensors[:1000])
-        began = data.times[first + flags[first : last + 1, members].argmax(axis=0)] - event.start
-        series["spread"] = {"sensors": members.tolist(), "minutes": numbers(began.total_seconds() / 60)}
-    return series

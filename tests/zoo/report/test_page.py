@@ -1,11 +1,15 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.support import fit, python, traffic
 from zoo.evaluation.metrics import evaluate
+from zoo.findings.finding import DATA
 from zoo.report.page import Report
 
 HOSTILE = "<img src=x onerror=alert(1)>"
@@ -33,9 +37,31 @@ def browse():
     assert not trouble
 
 
+def report_of(data, name="context", **arguments):
+    model = fit(name, data, **arguments)
+    found = model.detect(data)
+    Report(found, evaluate(found), model).write(Path("report.html"))
+    return found
+
+
+def ranks(page, within):
+    return page.eval_on_selector_all(f"{within} .card", "cards => cards.map(card => Number(card.dataset.rank))")
+
+
+def drawn(plot, part):
+    plot.locator(".main-svg").first.wait_for()
+    return plot.evaluate(f"plot => plot.{part}")
+
+
+def saved_log(page):
+    with page.expect_download() as download:
+        page.click("#marks button")
+    return pd.read_csv(download.value.path())
+
+
 def test_detect_gives_a_page_that_works_and_shows_names_as_text(cli, browse):
     data = traffic(8, 21, incidents_per_day=1)
-    names = [f"{HOSTILE}{n or ''}" for n in range(7)] + ["</script><b>%{x}"]
+    names = [f'={HOSTILE},"{n}";@' for n in range(7)] + ["</script><b>%{x}"]
     rows = data.to_frame().set_axis(names, axis=1).rename_axis(columns="sensor").stack().rename("flow").reset_index()
     places = dict(zip(("lat", "lon"), data.coordinates.T.tolist(), strict=True))
     rows.assign(label=data.labels.ravel(), **{key: side * len(data.times) for key, side in places.items()}).to_csv(
@@ -43,26 +69,66 @@ def test_detect_gives_a_page_that_works_and_shows_names_as_text(cli, browse):
     )
     assert "a row per reading" in cli("detect", "counts.csv", "--out", "found")
     page = browse("found/report.html")
+    assert HOSTILE in page.inner_text("#leading")
+    assert names[7] in page.locator("#heatmap .ytick").all_text_contents()
+    for figure in ("overview", "heatmap", "by_hour", "precision_recall"):
+        assert page.locator(f"#{figure} .main-svg").count()
+
+    card = page.locator("#leading .card", has_text=HOSTILE).first
+    card.locator("summary").click()
+    card.locator(".sensors button").first.click()
+    assert card.locator(".js-plotly-plot").count() == 3  # the curve, the map and the history
+    assert HOSTILE in card.locator(".annotation").first.text_content()
     assert page.locator("main img, main b").count() == 0
-    assert HOSTILE in page.locator(".stories").inner_text()
-    assert {HOSTILE, names[7]} <= set(page.locator("#heatmap .ytick").all_text_contents())
-    for drawn in ("heatmap", "by_hour", "precision_recall", "event-plot", "event-map"):
-        assert page.locator(f"#{drawn} .main-svg").count()
 
-    def plotted():
-        return page.evaluate("document.getElementById('event-plot').data[1].x[0]")
+    card.get_by_role("button", name="right").click()
+    logged = set(saved_log(page)["sensor"])
+    assert logged <= {f"""'={HOSTILE},"{n}";'@""" for n in range(7)} | {names[7]}
 
-    first = plotted()
-    page.click("tr[data-event='3']")
-    assert page.inner_text("#chosen-headline").startswith("3. ")
-    assert plotted() != first
-    page.click("#events th:nth-child(2)")
-    starts = page.eval_on_selector_all("#events td.when", "cells => cells.map(cell => Number(cell.dataset.sort))")
-    assert starts == sorted(starts)
 
-    page.locator("#heatmap").scroll_into_view_if_needed()
-    page.locator("#heatmap .nsewdrag").hover(position={"x": 200, "y": 40})
-    assert HOSTILE in page.locator("#heatmap .hovertext").text_content()
+def test_a_reader_filters_marks_and_looks_up_a_sensor(browse):
+    data = traffic(12, 126, incidents_per_day=0.3, plant="fitting")
+    found = report_of(data := replace(data, times=data.times.tz_localize("Etc/GMT-2")))
+    findings, page = found.findings.set_index("finding"), browse("report.html")
+    assert len(ranks(page, "#leading")) == 10
+    assert set(findings["kind"][ranks(page, "#problems")]) <= set(DATA)
+    page.click("#traffic .more")
+    assert ranks(page, "#all") == findings.index.tolist()
+
+    page.select_option("#filters [name=kind]", "lasting change")
+    lasting = findings[findings["kind"] == "lasting change"]
+    assert ranks(page, "#all") == lasting.index.tolist()
+    chosen, sensor = lasting.iloc[0], lasting["sensors"].iloc[0][0]
+    page.click(f"#calendar [data-date='{chosen.start:%Y-%m-%d}']")
+    today = findings.loc[ranks(page, "#all")]
+    assert chosen.name in today.index
+    assert ((today["start"].dt.date <= chosen.start.date()) & (today["end"].dt.date >= chosen.start.date())).all()
+
+    page.select_option("#history select", label=sensor)
+    page.click("#history button:text('Every reading')")
+    history = page.locator("#history .plot")
+    np.testing.assert_allclose(np.array(drawn(history, "data[1].y"), float), data.to_frame()[sensor], rtol=1e-4)
+    assert drawn(history, "data[1].x") == data.times.strftime("%Y-%m-%dT%H:%M:%S").tolist()
+    page.click("#history form button")
+    assert ranks(page, "#traffic") + ranks(page, "#problems")
+    assert all(sensor in sensors for sensors in findings["sensors"][ranks(page, "#all")])
+
+    card = page.locator(f"#all .card[data-rank='{chosen.name}']")
+    card.locator("summary").click()
+    for verdict in ("right", "wrong"):
+        card.get_by_role("button", name=verdict).click()
+    page.reload()
+    assert card.locator(".verdict").inner_text() == "marked wrong"
+    stamps = {"start": chosen.start.isoformat(), "end": chosen.end.isoformat()}
+    rows = [stamps | {"sensor": name, "kind": chosen.kind, "verdict": "wrong"} for name in chosen.sensors]
+    pd.testing.assert_frame_equal(saved_log(page), pd.DataFrame(rows))
+
+    page.set_viewport_size({"width": 390, "height": 844})
+    page.reload()
+    card.locator("summary").click()
+    card.get_by_role("button", name="wrong").click()
+    assert page.locator("#marks").is_hidden()
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
 
 
 def test_models_add_their_panels_and_a_calm_page_opens(browse):
@@ -72,21 +138,19 @@ def test_models_add_their_panels_and_a_calm_page_opens(browse):
         ("gpr", 1, "The reconstruction"),
     ):
         data = traffic(4, 21, incidents_per_day=incidents)
-        model = fit(name, data)
-        found = model.detect(data)
-        Report(found, evaluate(found), model).write(Path("report.html"))
+        report_of(data, name)
         page = browse("report.html")
         assert page.locator(f"section:has(h2:text-is('{title}')) .main-svg").count()
-    model = fit("profile", data, threshold=1e9)
-    Report(found := model.detect(data), evaluate(found), model).write(Path("report.html"))
-    assert "No traffic event" in browse("report.html").inner_text("main")
+    report_of(traffic(4, 21, incidents_per_day=0, gaps=0), "profile", threshold=1e9)
+    assert "Nothing stands out" in browse("report.html").inner_text("main")
 
 
 def test_a_thousand_sensors_over_a_month_stay_under_15_mb():
     data = traffic(1000, 31, "15min", incidents_per_day=20)
     model = fit("context", data)
     Report(found := model.detect(data), {"flagged": 0, "readings": 0, "unscored": 0}, model).write(Path("report.html"))
-    assert len(found.events) > 200
+    assert len(found.findings) > 100
+    assert "To keep this page small" in Path("report.html").read_text("utf-8")
     assert Path("report.html").stat().st_size < 15e6
 
 

@@ -1,5 +1,6 @@
 """`report.html`: one file that needs no network."""
 
+from collections import Counter
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,21 @@ import pandas as pd
 from datamodules.readers.summary import describe
 from zoo.detection import Detection
 from zoo.detector import Detector
+from zoo.findings.finding import DATA, TRAFFIC
 from zoo.findings.words import number, places, span
+from zoo.plots import overview, style
+from zoo.plots.changes import relative
+from zoo.plots.network import LEADING
+from zoo.plots.style import Figure
 from zoo.report import figures
-from zoo.report.figures import Figure
-from zoo.report.sentences import detail, headline, kind
+from zoo.report.page.histories import histories
+from zoo.report.page.listing import entries
+from zoo.report.page.packing import pack
 from zoo.report.tables import flatten
 from zoo.report.text import accuracy_rows
 
-_TOLD, _LISTED, _FAULTS_LISTED, _WORST_SENSORS, _TABLE_ROWS = 5, 150, 30, 8, 40
+_WORST_SENSORS, _TABLE_ROWS = 8, 40
+_SCRIPTS = ("unpack", "draw", "marks", "map", "history", "card", "filters", "calendar", "start")
 
 
 class Report:
@@ -34,7 +42,11 @@ class Report:
     ) -> None:
         panels = model.panels(found)
         self.found, self.metrics, self.model, self.panels = found, metrics, model.model_name(), panels
-        self.figures: dict[str, Figure] = {"heatmap": figures.heatmap(found), "by_hour": figures.by_hour(found)}
+        self.figures: dict[str, Figure] = {
+            "overview": overview(found._account),
+            "heatmap": figures.heatmap(found, found._account),
+            "by_hour": figures.by_hour(found),
+        }
         if "recall" in metrics and (curve := figures.precision_recall(found, np.asarray(tested), metrics)):
             self.figures["precision_recall"] = curve
         self.figures |= {
@@ -45,32 +57,26 @@ class Report:
         import jinja2
         from plotly.offline import get_plotlyjs
 
-        found, data, own = self.found, self.found.data, files(__name__)
-        traffic, faults = (found.events[found.events["fault"] == fault] for fault in (False, True))
-        listed = pd.concat([traffic.head(_LISTED), faults.head(_FAULTS_LISTED)])
-        payload = {
-            "figures": self.figures,
-            "events": {int(event.event): figures.event_series(found, event) for event in listed.itertuples()},
-            "places": None if data.coordinates is None else figures.numbers(data.coordinates, digits=9),
-            "names": [] if data.coordinates is None else [figures.label(name) for name in data.sensors],
-        }
-        template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-            (own / "page.html").read_text("utf-8")
-        )
-        page = template.render(
+        found, data, account, own = self.found, self.found.data, self.found._account, files(__name__)
+        views, coarseness = histories(found, account)
+        payload = self._payload() | {"histories": views}
+        counts = Counter(finding.kind for finding in account.findings)
+        environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+        environment.policies["json.dumps_kwargs"] = {"default": pack, "separators": (",", ":")}
+        page = environment.from_string((own / "page.html").read_text("utf-8")).render(
             source=places(data.notes.files, 2) if data.notes else f"{len(data.sensors):,} sensors",
             period=span(data.times[0].normalize(), data.times[-1].normalize(), pd.Timedelta(days=1)),
             sensors=len(data.sensors),
+            traffic={kind: counts[kind] for kind in TRAFFIC if counts[kind]},
+            problems={kind: counts[kind] for kind in DATA if counts[kind]},
+            unlisted=len(account.findings) - len(payload["findings"]),
+            leading=[account.findings[rank - 1] for rank in payload["leading"]],
+            remarks=account.remarks,
+            coarseness=coarseness,
+            rows_shown=len(self.figures["heatmap"]["data"][0]["y"]),
             model=self.model,
             metrics=self.metrics,
             threshold=number(found.threshold),
-            told=_TOLD,
-            events=[self._row(event) for event in traffic.head(_LISTED).itertuples()],
-            event_count=len(traffic),
-            faults=[self._row(event) for event in faults.head(_FAULTS_LISTED).itertuples()],
-            fault_count=len(faults),
-            mapped=data.coordinates is not None,
-            rows_shown=len(self.figures["heatmap"]["data"][0]["y"]),
             accuracy=accuracy_rows(self.metrics),
             curve="precision_recall" in self.figures,
             panels=[
@@ -81,22 +87,27 @@ class Report:
             patchy=self._patchy(),
             payload=payload,
             style=(own / "page.css").read_text("utf-8"),
-            script=(own / "page.js").read_text("utf-8"),
+            script="\n".join((own / "scripts" / f"{name}.js").read_text("utf-8") for name in _SCRIPTS),
             plotly=get_plotlyjs(),
         )
         path.write_text(page, "utf-8")
 
-    def _row(self, event: Any) -> dict[str, Any]:
-        step = self.found.data.step
+    def _payload(self) -> dict[str, Any]:
+        data, account = self.found.data, self.found._account
+        observed, usual = account.daily
         return {
-            "event": event,
-            "headline": headline(event),
-            "detail": detail(event, step),
-            "when": span(event.start, event.end, step),
-            "where": places(event.sensors, 2),
-            "kind": kind(event),
-            "way": event.kind,
-            "figures": [(value, number(value)) for value in (event.observed, event.expected, event.severity)],
+            "figures": self.figures,
+            "findings": entries(self.found, account),
+            "leading": [position + 1 for position in account.leading(LEADING)],
+            "days": {
+                "dates": style.local(observed.index),
+                "change": relative(observed.to_numpy(), usual.to_numpy(), 1),
+            },
+            "step": data.step.total_seconds(),
+            "sensors": data.sensors,
+            "places": None if data.coordinates is None else figures.numbers(data.coordinates, digits=9),
+            "colours": {kind: style.colour(kind) for kind in (*TRAFFIC, *DATA)},
+            "style": {"layout": style.LAYOUT, "signed": style.SIGNED, "shade": style.SHADE},
         }
 
     def _patchy(self) -> list[tuple[str, float]]:

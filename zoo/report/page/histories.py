@@ -1,0 +1,57 @@
+"""Every sensor's history, as finely as the page has room for."""
+
+from typing import Any
+
+import pandas as pd
+
+from datamodules.clock import DAY, HOUR, describe_seconds, from_wall_clock, wall_clock
+from zoo.detection import Detection
+from zoo.findings.account import Account
+from zoo.plots.style import local
+
+_MOST_CELLS = 420_000  # times x sensors, over all views; each takes eight bytes
+_MOST_TIMES = 60_000  # a browser draws longer lines slowly
+_COARSER = (60, 300, 900, HOUR, 2 * HOUR, 3 * HOUR)
+
+
+def histories(found: Detection, account: Account) -> tuple[list[dict[str, Any]], str]:
+    """The views to choose from, the coarsest first, and a sentence on what was too large to include."""
+    data, room = found.data, _MOST_CELLS // len(found.data.sensors)
+    observed, usual = account.daily
+    title = "Daily total" if account.counts else "Daily mean"
+    if len(observed) > room:
+        days = 7 * -(-len(observed) // (7 * max(room - 1, 1)))
+        views = [_view(f"{title}, averaged over {days} days", *_means(observed, usual, days * DAY))]
+        return views, _too_large(f"{days} days")
+    views, step = [_view(title, observed, usual)], data.step.total_seconds()
+    if step >= DAY:
+        return views, ""
+    room, clock = min(room - len(observed), _MOST_TIMES), wall_clock(data.times)
+    readings = data.frame_of(data.values), found.expected
+    if len(clock) <= room:
+        return [*views, _view("Every reading", *readings, "expected")], ""
+    for seconds in _COARSER:
+        if seconds > step and len(pd.unique(clock // seconds)) <= room:
+            length = describe_seconds(seconds)
+            return [*views, _view(f"Mean over {length}", *_means(*readings, seconds), "expected")], _too_large(length)
+    return views, _too_large("a day")
+
+
+def _too_large(length: str) -> str:
+    return f"To keep this page small, the finest view has a point for {length}; scores.parquet has every reading."
+
+
+def _means(observed: pd.DataFrame, usual: pd.DataFrame, seconds: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Of the same readings in both, so that a gap is no change."""
+    bins = from_wall_clock(wall_clock(observed.index) // seconds * seconds)
+    return observed.groupby(bins).mean(), usual.where(observed.notna()).groupby(bins).mean()
+
+
+def _view(title: str, observed: pd.DataFrame, usual: pd.DataFrame, reference: str = "usual") -> dict[str, Any]:
+    return {
+        "title": title,
+        "reference": reference,
+        "times": local(observed.index),
+        "observed": observed.to_numpy().T,
+        "usual": usual.to_numpy().T,
+    }

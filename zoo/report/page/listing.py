@@ -1,0 +1,72 @@
+"""The findings that the page lists, as its scripts take them."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from zoo.detection import Detection
+from zoo.findings.account import Account
+from zoo.findings.finding import INCIDENT, Finding
+from zoo.plots import of_finding
+from zoo.plots.network import LEADING
+from zoo.plots.style import Figure
+from zoo.report.figures import changes
+
+_MOST_FINDINGS = 1200
+_MOST_POINTS = 700_000  # of all findings' figures; each takes four bytes
+_MOST_SPANS = 200
+
+
+def listed(account: Account) -> list[int]:
+    """Positions, the leading first. If there are too many, the most numerous kinds lose their least important."""
+    seen: Counter[str] = Counter()
+    places = []
+    for finding in account.findings:
+        places.append(seen[finding.kind])
+        seen[finding.kind] += 1
+    fair = np.argsort(places, kind="stable")[:_MOST_FINDINGS].tolist()
+    return list(dict.fromkeys([*map(int, account.leading(LEADING)), *fair]))
+
+
+def entries(found: Detection, account: Account) -> list[dict[str, Any]]:
+    """In order of rank. When the page is full, the least important of each kind go without a figure."""
+    rows, points = {}, 0
+    for position in listed(account):
+        finding = account.findings[position]
+        figures = _figures(account, finding) if points < _MOST_POINTS else []
+        points += sum(np.size(trace.get("z", trace["y"])) for figure in figures for trace in figure["data"])
+        rows[position] = {"rank": position + 1, "figures": figures} | _entry(found, account, finding)
+    return [rows[position] for position in sorted(rows)]
+
+
+def _figures(account: Account, finding: Finding) -> list[Figure]:
+    """What an opened finding shows. The first is also its thumbnail."""
+    return [of_finding(account, finding)]
+
+
+def _entry(found: Detection, account: Account, finding: Finding) -> dict[str, Any]:
+    times = found.data.times
+    spans = finding.spans if len(finding.spans) <= _MOST_SPANS else [(finding.spans[0][0], finding.spans[-1][1])]
+    entry = {
+        "kind": finding.kind,
+        "traffic": finding.is_traffic,
+        "headline": finding.headline,
+        "detail": finding.detail,
+        "start": finding.start.isoformat(),
+        "end": finding.end.isoformat(),
+        "spans": [[times[row].isoformat()[:19] for row in rows] for rows in spans],
+        "columns": np.asarray(finding.columns).tolist(),
+    }
+    if found.data.coordinates is not None and finding.is_traffic:
+        spreads = finding.kind == INCIDENT and len(finding.columns) > 1
+        entry |= {"minutes": _minutes(found, finding)} if spreads else {"changes": changes(found, account, finding)}
+    return entry
+
+
+def _minutes(found: Detection, finding: Finding) -> np.ndarray:
+    """How long after the finding's start each of its sensors was first flagged."""
+    first, last = finding.spans[0][0], finding.spans[-1][1]
+    flags = found.flags.to_numpy()[first : last + 1, list(finding.columns)]
+    began = found.data.times[first + flags.argmax(axis=0)] - finding.start
+    return np.where(flags.any(axis=0), began.total_seconds() / 60, np.nan)

@@ -1,0 +1,26 @@
+"""Arrays as short JSON. scripts/unpack.js is the inverse."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+
+def pack(array: Any) -> Any:
+    """What `json.dumps` should write for a NumPy value.
+
+    A number is the upper three bytes of a float32, so four characters: whole numbers are exact up to 65,536, others
+    good to five digits, and a wild value costs its neighbours nothing. Times are runs of equal steps, in seconds.
+    """
+    if isinstance(array, np.generic):
+        return array.item()
+    if array.ndim > 1:
+        return list(array)
+    if array.dtype.kind == "M":
+        steps = np.diff(array.astype("datetime64[s]").astype(np.int64), prepend=0)
+        firsts = np.flatnonzero(np.diff(steps, prepend=steps[:1] - 1))
+        return {"$times": np.stack([steps[firsts], np.diff(firsts, append=len(steps))], axis=1).tolist()}
+    largest = 1e38  # rounding stays within a float32
+    floats = np.where(np.isfinite(array), array.astype(float).clip(-largest, largest), np.nan).astype(np.float32)
+    rounded = (floats.view(np.uint32) + 128).astype(">u4")
+    return {"$numbers": base64.b64encode(rounded.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()).decode()}

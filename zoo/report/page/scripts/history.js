@@ -1,0 +1,60 @@
+// One sensor over the whole period, with its findings shaded.
+const MOST_SHADED = 150;
+const FEW_DAYS = 45; // up to here, single readings can be told apart
+
+// A point stands for the `step` that follows it, so the shading begins half a step before.
+function shadesOf(column, step) {
+  const look = { type: "rect", yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 } };
+  const shades = (finding) =>
+    finding.spans.map(([start, end]) => ({
+      ...look,
+      x0: stampOf(timeOf(start) - step / 2),
+      x1: stampOf(timeOf(end) + 1000 * report.step - step / 2),
+      fillcolor: finding.traffic ? report.style.shade : "rgba(91,104,119,0.22)",
+    }));
+  const own = report.findings.filter((finding) => finding.columns.includes(column));
+  return own.sort((a, b) => a.columns.length - b.columns.length).flatMap(shades).slice(0, MOST_SHADED);
+}
+
+function historyOf(column, view) {
+  const [usual, observed] = report.figures.overview.data; // for their look
+  const [x, y] = unpack([view.times, view.observed[column]]);
+  const width = y.length > 300 ? 1 : 1.5;
+  const sparse = y.filter((value) => value === null).length > y.length / 2;
+  return {
+    data: [
+      { ...usual, x, y: view.usual[column], name: view.reference, line: { ...usual.line, width } },
+      { ...observed, x, y, line: { ...observed.line, width }, mode: sparse || y.length < 40 ? "lines+markers" : "lines" },
+    ],
+    layout: {
+      height: 330,
+      hovermode: "x unified",
+      shapes: shadesOf(column, x.length > 1 ? timeOf(x[1]) - timeOf(x[0]) : 0),
+      xaxis: { type: "date", rangeslider: { thickness: 0.1 } },
+      yaxis: { rangemode: "tozero", hoverformat: ",.4~r" },
+    },
+  };
+}
+
+function showHistory(element, column) {
+  const [heading, plot] = [make("h3"), make("div", { className: "plot" })];
+  const views = report.histories;
+  const buttons = choices(views.map((view) => view.title), (index) => {
+    element.dataset.view = index;
+    heading.textContent = `${views[index].title} at ${report.sensors[column]}`;
+    draw(plot, historyOf(column, views[index]));
+  });
+  clear(element);
+  element.append(heading, make("div", { className: "buttons controls", hidden: views.length < 2 }, ...buttons), plot);
+  buttons[element.dataset.view ?? (unpack(report.days.dates).length > FEW_DAYS ? 0 : views.length - 1)].click();
+}
+
+function startHistory() {
+  const section = byId("history");
+  const select = section.querySelector("select");
+  report.sensors.forEach((name, column) => select.add(new Option(name, column)));
+  select.value = report.findings[0]?.columns[0] ?? 0;
+  select.onchange = () => showHistory(section.querySelector(".history"), Number(select.value));
+  select.onchange();
+  section.querySelector("form button")?.addEventListener("click", () => filterBy({ sensor: report.sensors[select.value] }));
+}

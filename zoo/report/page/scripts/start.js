@@ -1,0 +1,17 @@
+loadMarks();
+showMarks();
+byId("marks").querySelector("button").onclick = saveLog;
+for (const rank of report.leading) {
+  const finding = report.findings.find((each) => each.rank === rank);
+  byId(finding.traffic ? "leading-traffic" : "leading-problems").append(cardOf(finding));
+}
+startCalendar();
+startFilters();
+startHistory();
+for (const [id, figure] of Object.entries(report.figures)) if (byId(id)) draw(byId(id), figure);
+
+// A number in the overview opens its finding.
+byId("overview").on("plotly_click", ({ points }) => {
+  const card = document.querySelector(`#leading .card[data-rank="${Number(points[0].text)}"]`);
+  if (card) Object.assign(card, { open: true }).scrollIntoView();
+});
