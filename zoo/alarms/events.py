@@ -113,12 +113,7 @@ def find_events(
     members, ends = ids[shares["column"].to_numpy(dtype=np.int64)].tolist(), counts.cumsum()
 
     wide = np.bincount(group, wide_steps(flags, scores)[rows], size) > 0
-    lower = (
-        np.bincount(
-            group, np.where(data.values[rows, columns] < expected[rows, columns], 1, -1) * scores[rows, columns], size
-        )
-        > 0
-    )
+    lower = data.values[rows[peak], columns[peak]] < expected[rows[peak], columns[peak]]
 
     events = pd.DataFrame(
         {
@@ -149,7 +144,7 @@ def find_events(
 def fault_events(data: TrafficData, faults: list[Fault], scores: np.ndarray, expected: np.ndarray) -> pd.DataFrame:
     """Rows like those of `find_events`, the longest fault first."""
     rows = []
-    for kind, column, steps in sorted(faults, key=lambda fault: -len(fault.rows)):
+    for kind, column, steps, _ in sorted(faults, key=lambda fault: -len(fault.rows)):
         own, sensor = np.nan_to_num(scores[steps, column]), data.sensors[column]
         peak = steps[own.argmax()]
         rows.append(

@@ -75,7 +75,6 @@ class Tracker:
             "live": {},
             "shares": {},
             "readings": 0,
-            "balance": 0.0,
             "peak": [-np.inf],
             "wide_at": _NEVER,
             "end": time,
@@ -90,7 +89,7 @@ class Tracker:
         return {
             "status": status,
             "id": event["id"],
-            "kind": "network-wide" if event["wide_at"] > _NEVER else "drop" if event["balance"] < 0 else "surge",
+            "kind": "network-wide" if event["wide_at"] > _NEVER else "drop" if observed < expected else "surge",
             "start": event["start"],
             "end": event["end"],
             "sensors": [
@@ -114,7 +113,6 @@ def _of_reading(tick: int, time: str, column: int, value: float, expected: float
         "live": {column: [tick, 0]},
         "shares": {column: score},
         "readings": 1,
-        "balance": -score if value < expected else score,
         "peak": [score, time, column, value, expected],
         "wide_at": tick if wide else _NEVER,
     }
@@ -126,6 +124,5 @@ def _absorb(event: Event, other: Event) -> None:
     for column, share in other["shares"].items():
         event["shares"][column] = event["shares"].get(column, 0.0) + share
     event["readings"] += other["readings"]
-    event["balance"] += other["balance"]
     event["peak"] = other["peak"] if other["peak"][0] > event["peak"][0] else event["peak"]
     event["wide_at"] = max(event["wide_at"], other["wide_at"])
