@@ -10,17 +10,19 @@ from datamodules.data import TrafficData
 
 _STUCK_FOR, _DEAD_FOR, _LEAST_READINGS = 2 * HOUR, 4 * HOUR, 5
 _LEAST_SURPRISE = 10.0  # in nats: a run that chance would give once in 20,000 tries
+_CLEAR_EACH = 1.5  # nats per reading; where repeats are common, they come in long runs by nature
 _REPLAY_WEEKS = (1, 2, 3, 4)
 _REPLAY_FOR = DAY
 _LEAST_REPLAYED = 0.1  # of a sensor's readings; agencies patch shorter outages this way as a matter of course
 
 
 class Fault(NamedTuple):
-    """`rows` are those of its readings."""
+    """`rows` are those of its readings. It is not `clear` if a steady, coarsely rounded reading may explain it."""
 
     kind: str
     column: int
     rows: np.ndarray
+    clear: bool = True
 
 
 def find_faults(data: TrafficData) -> Iterator[Fault]:
@@ -36,8 +38,8 @@ def find_faults(data: TrafficData) -> Iterator[Fault]:
     for first in range(0, len(data.sensors), 64):
         for column, values in enumerate(np.ascontiguousarray(data.values[:, first : first + 64].T), first):
             rows = np.flatnonzero(~np.isnan(values))
-            flat = list(_flat_runs(values[rows], hour[rows], step))
-            yield from (Fault("dead" if values[rows[run[0]]] == 0 else "stuck", column, rows[run]) for run in flat)
+            for run, clear in _flat_runs(values[rows], hour[rows], step):
+                yield Fault("dead" if values[rows[run[0]]] == 0 else "stuck", column, rows[run], clear)
             yield from (Fault("replaying", column, run) for run in _replays(values, earlier, clock, step))
 
 
@@ -47,7 +49,7 @@ def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges[::2], edges[1::2]
 
 
-def _flat_runs(values: np.ndarray, hour: np.ndarray, step: float) -> Iterator[np.ndarray]:
+def _flat_runs(values: np.ndarray, hour: np.ndarray, step: float) -> Iterator[tuple[np.ndarray, bool]]:
     """Runs of one value that last a day, or that are too long for these hours; an empty road at night is not."""
     same = values[1:] == values[:-1]
     starts, ends = _runs(same)
@@ -70,7 +72,8 @@ def _flat_runs(values: np.ndarray, hour: np.ndarray, step: float) -> Iterator[np
     missed = (ends - starts + 1) * np.count_nonzero(values) / max(others, 1)
     quiet = zero & (missed < _LEAST_SURPRISE) & values.any()
     faulty = (surprise >= _LEAST_SURPRISE) | (days_long & ~quiet)
-    yield from (np.arange(start, end + 1) for start, end in zip(starts[faulty], ends[faulty], strict=True))
+    clear = zero | (length >= DAY / 2) | (surprise >= _CLEAR_EACH * (ends - starts))
+    yield from ((np.arange(starts[n], ends[n] + 1), bool(clear[n])) for n in np.flatnonzero(faulty))
 
 
 def _replays(values: np.ndarray, earlier: list[np.ndarray], clock: np.ndarray, step: float) -> Iterator[np.ndarray]:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from zoo.findings.arrays import evenly, mean, quantile, total
-from zoo.findings.levels import Episode, Stretch, day_noise, episodes, segment, stretches_of
+from zoo.findings.levels import Bar, Episode, episodes, noise_at, segment, stretches_of
 from zoo.findings.survey import SENSORS_FOR_NETWORK, Survey
 from zoo.findings.usual import ratio_of
 
@@ -16,6 +16,9 @@ _LEAST_LOCAL, _LEAST_SHARED = 0.22, 0.08  # logarithms: a fifth at a sensor, and
 _FINEST = 5  # levels are told apart to this fraction of the least change
 _ODD_DAY, _ODD_NOISE = 0.1, 4  # a day of the network is odd past this logarithm, and this many deviations
 _PRIOR = 0.1  # of squared network swings, for a sensor to follow the network one to one
+_ENOUGH = 20  # sensors for a steady median
+_SEASONAL = 0.6  # how much of the swings over three weeks counts as noise; the rest are the changes themselves
+_PAUSE = 4  # days between two stages of one change of the network
 _AGREEING = 2 / 3  # of the sensors take part in a change of the network
 _NEARLY_ALL = 0.3  # an hour is the network's if all but this share of the sensors show it
 
@@ -46,13 +49,13 @@ class Background:
 
         alive = int((self.level == self.level).any(axis=0).sum())
         self.is_network = alive >= LEAST_SENSORS
-        shared = quantile(
-            self.level, axis=1, least=max(LEAST_SENSORS - 2, alive // 5) if self.is_network else alive + 1
-        )
+        self._busy = _busiest(survey, self.level)
+        least = max(LEAST_SENSORS - 2, len(self._busy) // 5) if self.is_network else alive + 1
+        shared = quantile(self.level[:, self._busy], axis=1, least=least)
         ordinary = np.where(self.holiday, np.nan, shared)[:, None]
         (steady,), (changes,) = _follow(ordinary, _LEAST_SHARED)
-        self.of_network = [each for each in changes if self._most_take_part(each, steady)]
-        self.odd = np.abs(shared - steady) > max(_ODD_DAY, _ODD_NOISE * day_noise(ordinary)[0])
+        self.of_network = [each for each in _without_stages(changes) if self._most_take_part(each, steady)]
+        self.odd = np.abs(shared - steady) > max(_ODD_DAY, _ODD_NOISE * noise_at(ordinary, 1, 4)[0])
         self.shared, self.steady = np.where(shared == shared, shared, steady), steady
 
         self.following = _following(self.level, ordinary)
@@ -65,6 +68,7 @@ class Background:
         usual = np.flatnonzero(np.abs(steady - change.usual) < abs(change.level - change.usual) / 2)
         usual = usual[np.argsort(np.abs(usual - change.first), kind="stable")[:14]]
         moved = quantile(self.level[change.first : change.last + 1][:28]) - quantile(self.level[usual])
+        moved = moved[self._busy]
         moved = moved[moved == moved] / (change.level - change.usual)
         return bool(len(moved) and (moved > 0.3).mean() >= _AGREEING)
 
@@ -103,6 +107,30 @@ class Background:
         return np.nan_to_num(middle), np.clip(0, low, high)
 
 
+def _without_stages(changes: list[Episode]) -> list[Episode]:
+    """A lockdown deepens and eases, and is one change. Only what is brief beside it, such as Christmas, stays apart."""
+    whole: list[Episode] = []
+    for change in changes:
+        for place, other in enumerate(whole):
+            rising, nested = change.level > change.usual, change.last <= other.last
+            if nested and 4 * (change.last - change.first) > other.last - other.first:
+                break
+            if not nested and change.first - other.last <= _PAUSE + 1 and rising == (other.level > other.usual):
+                whole[place] = other._replace(last=change.last)
+                break
+        else:
+            whole.append(change)
+    return whole
+
+
+def _busiest(survey: Survey, level: np.ndarray) -> np.ndarray:
+    """The sensors that speak for the network: of many counters, the half that carries most of its traffic."""
+    alive = np.flatnonzero((level == level).any(axis=0))
+    size = np.nan_to_num(total(survey.week[..., alive].reshape(-1, len(alive)), 0)) if len(alive) else alive
+    most = max(_ENOUGH, len(alive) // 2) if survey.counts.all() else len(alive)
+    return np.sort(alive[np.argsort(-size, kind="stable")[:most]])
+
+
 def _following(level: np.ndarray, shared: np.ndarray) -> np.ndarray:
     """By least squares on the changes from week to week. A sensor's own steps are held back."""
     theirs = np.nan_to_num(shared[7:] - shared[:-7])
@@ -113,11 +141,15 @@ def _following(level: np.ndarray, shared: np.ndarray) -> np.ndarray:
 
 def _follow(level: np.ndarray, least: float) -> tuple[np.ndarray, list[list[Episode]]]:
     """For each column of (A, n): (n, A) the level of each day's stretch, and its changes."""
-    noise = np.maximum(day_noise(level), least / _FINEST)
+    # Weather lasts for days, and seasons move a level from week to week.
+    noise, wander = (
+        np.maximum(noise_at(level, 1, 4), least / _FINEST),
+        np.maximum(noise_at(level, 1, 4), _SEASONAL * noise_at(level, 1, 21)).tolist(),
+    )
     steady, found = np.zeros(level.shape[::-1], dtype=np.float32), []
     for column, (series, starts) in enumerate(zip(level.T.copy(), segment(level, noise), strict=True)):
-        parts: list[Stretch] = stretches_of(series, starts)
+        parts = stretches_of(series, starts)
         for number, part in enumerate(parts):
             steady[column, part.days[0] if number else 0 :] = part.level
-        found.append(list(episodes(series, parts, float(noise[column]), least)))
+        found.append(list(episodes(series, parts, Bar(least, wander[column]))))
     return steady, found

@@ -7,12 +7,13 @@ from zoo.findings.arrays import divide, mean, running_median, total
 from zoo.findings.hours import dates_of
 from zoo.findings.usual import SUNDAY
 
-_LIKE = 0.6  # of the way from its own weekday to a Sunday
+_LIKE = 0.5  # of the way from its own weekday to a Sunday
 _EVEN = 0.4  # a listed day that is less like a Sunday than this counts against its calendar
+_EARNED = 0.6  # likewise against a region
 _LEAST_DAYS = 4
 _LEAST_EXPLAINED = 0.25  # of the days that look like Sundays; a lockdown's match every calendar
 _MARGIN = 0.4  # over the next country: most of one holiday
-_SHORTLIST = 4  # countries whose regions are tried
+_SHORTLIST = 12  # countries whose regions are tried
 
 
 def sunday_likeness(observed: np.ndarray, week: np.ndarray, days: np.ndarray) -> np.ndarray:
@@ -47,15 +48,15 @@ def infer_calendar(likeness: np.ndarray, days: np.ndarray) -> str | None:
     def merit(calendar: str, even: float = _EVEN) -> float:
         return float((listed(calendar) - even).sum())
 
-    def best_of(country: str) -> str:
-        """A region must earn each day that it adds."""
-        return max([country, *regions(country)], key=lambda each: merit(each, _LIKE))
+    def hits(calendar: str) -> int:
+        return int((listed(calendar) > _LIKE).sum())
 
     shortlist = sorted(countries(), key=merit, reverse=True)[:_SHORTLIST]
-    best, second, *_ = sorted(map(best_of, shortlist), key=merit, reverse=True)
-    hits, alike = (
-        (listed(best) > _LIKE).sum(),
-        sum(like > _LIKE for date, like in by_date.items() if date.year in years),
-    )
-    clear = hits >= max(_LEAST_DAYS, _LEAST_EXPLAINED * alike, len(listed(best)) / 2)
-    return best if clear and merit(best) - merit(second) >= _MARGIN else None
+    merits = {country: max(map(merit, [country, *regions(country)])) for country in shortlist}
+    country, second, *_ = sorted(merits, key=merits.__getitem__, reverse=True)
+    # A region must earn each day that it adds.
+    better = [region for region in regions(country) if hits(region) > hits(country)]
+    best = max([country, *better], key=lambda each: merit(each, _EARNED))
+    alike = sum(like > _LIKE for date, like in by_date.items() if date.year in years)
+    clear = hits(best) >= max(_LEAST_DAYS, _LEAST_EXPLAINED * alike, len(listed(best)) / 2)
+    return best if clear and merits[country] - merits[second] >= _MARGIN else None

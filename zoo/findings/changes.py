@@ -13,13 +13,14 @@ from zoo.findings import words
 from zoo.findings.arrays import clusters, divide, mean, quantile, total
 from zoo.findings.background import Background
 from zoo.findings.finding import HOLIDAY, LASTING, Finding
-from zoo.findings.holidays import period_around
+from zoo.findings.holidays import names_by_day, period_around
 from zoo.findings.hours import dates_of
 from zoo.findings.levels import Episode
 from zoo.findings.usual import ratio_of
 
 _SAME_DAYS = 3  # by which a sensor may lead or lag the network in a change that they share
 _SLIGHT = 0.28  # a sensor's own change under this is its way of taking part in the network's
+_FESTIVE, _FESTIVE_CHANGE = 10, 0.9  # so many days between holidays empty each road in its own way, up to this
 _HOPS = 4  # a diversion reaches so far
 _NEWS_FOR = 26 * 7  # days; an older change is the way things are, and new data does not repeat it
 
@@ -82,21 +83,23 @@ def _is_its_own(background: Background, column: int, episode: Episode) -> bool:
             or (-_SAME_DAYS <= begins <= 7 and abs(size) < abs(theirs))
         ):
             return False
-    raw = background.level[:, column]
-    before, during = raw[max(0, episode.first - 14) : episode.first], raw[episode.first : episode.last + 1][:14]
-    moved = float(quantile(during) - quantile(before))
-    return not (
-        background.is_network
-        and abs(moved) < 0.3 * abs(size)
-        and abs(mean(before) - mean(during)) < abs(size) / 2
-        and _network_moved(background, episode)
+    if not background.is_network:
+        return True
+    first, last = background.days[[episode.first, episode.last]].tolist()
+    if (
+        last - first < _FESTIVE
+        and abs(size) < _FESTIVE_CHANGE
+        and len(names_by_day(background, first - 3, last + 3)) > 1
+    ):
+        return False
+    before, during = (
+        np.s_[max(0, episode.first - 14) : episode.first],
+        np.s_[episode.first : min(episode.last + 1, episode.first + 14)],
     )
-
-
-def _network_moved(background: Background, episode: Episode) -> bool:
-    steady = background.steady
-    moved = steady[min(episode.first + 2, episode.last)] - steady[max(0, episode.first - 3)]
-    return bool(abs(moved) > abs(episode.level - episode.usual) / 2)
+    own, shared_move = (
+        quantile(each[during]) - quantile(each[before]) for each in (background.level[:, column], background.shared)
+    )
+    return not (own / size < 0.3 and abs(shared_move) > abs(size) / 2)
 
 
 def _together(background: Background, local: list[tuple[int, Episode]]) -> Iterator[tuple[int, int]]:
@@ -114,7 +117,8 @@ def _together(background: Background, local: list[tuple[int, Episode]]) -> Itera
     for one, (column, episode) in enumerate(local):
         around = None if near is None else set(near.indices[near.indptr[one] : near.indptr[one + 1]].tolist())
         # Of a change for good only the start is known, and without a graph only the very same day is a sign.
-        slack = 0 if around is None and episode.last >= final else 1
+        dated = not np.isnan(background.level[episode.first - 1, column])
+        slack = 0 if around is None and episode.last >= final and dated else 1
         for other in (
             each for first in range(episode.first, episode.first + slack + 1) for each in by_start.get(first, [])
         ):
@@ -146,7 +150,7 @@ def tell_change(background: Background, change: Change) -> Finding | None:
     if np.isnan(observed).all():
         return None
     counts = bool(survey.counts[columns].all())
-    gained = total(observed - usual, 0) if counts else 24 * total(divide(observed, usual) - 1, 0)
+    gained = total(survey.gained(observed, usual, columns, 24), 0)
 
     falls = gained < 0
     diverted = not change.wide and falls.any() and not falls.all()
@@ -162,11 +166,11 @@ def tell_change(background: Background, change: Change) -> Finding | None:
     )
     later = background.level[change.last + 1 :, columns][~(background.holiday | background.odd)[change.last + 1 :]]
     for_good = bool(np.isnan(later).all())
-    if for_good and not change.wide and here[-1] - change.last <= _SAME_DAYS:
+    if for_good and not np.isnan(background.level[max(0, here[-1] - _SAME_DAYS) :, columns]).all():
         last = len(data.times) - 1
 
     names = [data.sensors[column] for column in columns[order]]
-    subject = "The whole network" if change.wide else words.places(names[: int(main.sum())])
+    subject = "The whole network" if change.wide else words.subject(names[: int(main.sum())])
     many, far = not change.wide and main.sum() > 1, words.how_far(share)
     if for_good:
         headline = f"{subject} {'are' if many else 'is'} {'still ' * still}{far} since {words.day(began)}"
@@ -187,11 +191,7 @@ def tell_change(background: Background, change: Change) -> Finding | None:
         LASTING, start, data.times[last], [(first, last)], columns[order].tolist(), share, impact, headline, detail,
         "diversion" if diverted else "network" if change.wide else "", levels=change.levels,
     )  # fmt: skip
-    if (
-        2 * len(columns) >= len(data.sensors)
-        and not for_good
-        and (around := period_around(background, change.first, change.last))
-    ):
+    if 2 * len(columns) >= len(data.sensors) and (around := period_around(background, change.first, change.last)):
         return replace(finding, kind=HOLIDAY, headline=f"The days around {around} were {far}")
     return finding
 

@@ -1,17 +1,32 @@
-"""A closed road and a dead sensor both read zero. Only a closure moves traffic at the sensors around it."""
+"""Zeros that are no fault: those of a quiet road, and of a closure, which moves traffic at the sensors around."""
 
 import numpy as np
 
 from datamodules.data import TrafficData
 from datamodules.graphs import Graph
 from zoo.alarms.faults import Fault
-from zoo.findings.arrays import divide, evenly, quantile, total
+from zoo.findings.arrays import divide, evenly, mean, quantile, total
 from zoo.findings.hours import Hours
 
 _MOVED = 0.2  # the logarithm of a neighbour's traffic against before and after
 _UNLIKELY = 4  # times as far as it strays on a middling day
+_FEW = 20
 _AROUND = 14  # days
 _MOST_DAYS = 160
+
+
+def quiet_among(
+    faults: list[Fault], hours: Hours, week: np.ndarray, level: np.ndarray, counts: np.ndarray
+) -> list[Fault]:
+    """The `dead` faults in which, at the level of the days around, only a few vehicles were to be expected."""
+
+    def expected(fault: Fault) -> float:
+        day, hour = np.divmod(hours.cell[fault.rows], hours.per_day)
+        around = quantile(level[max(0, day[0] - 1) : day[-1] + 2, fault.column])
+        usual = week[hours.days[day] % 7, hour, fault.column]
+        return float(mean(usual) * len(usual) * np.exp(np.fmin(around, 0)))
+
+    return [fault for fault in faults if fault.kind == "dead" and counts[fault.column] and expected(fault) < _FEW]
 
 
 def closures_among(

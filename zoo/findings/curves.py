@@ -15,7 +15,7 @@ from zoo.findings.hours import dates_of
 from zoo.findings.incidents import usual_at
 from zoo.findings.usual import ratio_of
 
-_MOST_POINTS = 400
+_MOST_POINTS = 500
 _LONG = 5 * DAY  # what lasts longer is shown by the day
 
 

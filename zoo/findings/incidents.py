@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from datamodules.clock import DAY, HOUR
-from zoo.alarms.events import group_flags, is_wide
+from zoo.alarms.events import group_readings, is_wide, wide_steps
 from zoo.findings import words
 from zoo.findings.arrays import clusters, divide
 from zoo.findings.background import Background
@@ -15,8 +15,9 @@ from zoo.findings.finding import INCIDENT, WIDE, Finding
 from zoo.findings.usual import root
 
 _LEAST_CHANGE = 0.2  # a reading that is closer to the usual is no incident, however sure the model is
-_LEAST_DISTANCE = 1.5  # nor one that is closer than so many spreads
+_LEAST_DISTANCE = 2.0  # nor one that is closer than so many spreads
 _LEAST_EVIDENCE = 7.0  # spreads of an hour's mean
+_UNMISTAKABLE = 20.0  # for these, twice as many are told
 _UNSETTLED = 2.0  # times the spread, on days that have another shape than the usual week's
 _ALWAYS_TOLD, _PER_ROOT = 30, 1.5  # see `most_told`
 _OVERLAP = 0.7  # of their joint span, for two sensors' incidents to be one where no graph tells
@@ -62,7 +63,9 @@ def find_incidents(
         own = cells[(cells["observed"] < cells["usual"]) == falling]
         marked = np.zeros_like(model.flags)
         marked[own["row"], own["column"]] = True
-        found = group_flags(data, marked, model.scores, model.threshold)
+        found = group_readings(
+            data, marked, _lulls(own, marked, model, survey.hours.step), wide_steps(marked, model.scores)
+        )
         parts.append(own.sort_values(["column", "row"]).assign(group=found.group + groups))
         groups += found.size
     cells = pd.concat(parts, ignore_index=True)
@@ -70,11 +73,27 @@ def find_incidents(
     evidence = np.sqrt(cells.groupby(["group", "column"])["evidence"].sum().groupby("group").max())
     evidence = evidence[evidence >= _LEAST_EVIDENCE].sort_values(ascending=False, kind="stable")
     most = most_told(len(data.sensors) * len(survey.days) / 7)
+    most = int(np.clip((evidence >= _UNMISTAKABLE).sum(), most, 2 * most))
     tables = dict(list(cells[cells["group"].isin(evidence.index[: 2 * most])].groupby("group")))
     clearest = [tables[group] for group in evidence.index[: 2 * most]]
     joined = clusters(len(clearest), _simultaneous(clearest, survey.hours.step) if data.road_graph() is None else [])
     told = [_tell(background, pd.concat([clearest[each] for each in members])) for members in joined[:most]]
+    shared = [finding.spans[0] for finding in larger if finding.levels is None]
+    told = [
+        each
+        for each in told
+        if each.kind != WIDE or not any(a <= each.spans[0][1] and b >= each.spans[0][0] for a, b in shared)
+    ]
     return told, len(evidence) - sum(map(len, joined[:most]))
+
+
+def _lulls(cells: pd.DataFrame, marked: np.ndarray, model: Flags, step: int) -> np.ndarray:
+    """(T, N) the readings soon after a marked one through which an incident may go on."""
+    lulls, rows, columns = np.zeros_like(marked), cells["row"].to_numpy(), cells["column"].to_numpy()
+    for shift in range(1, min(12, max(2, HOUR // step)) + 1):
+        later = np.minimum(rows + shift, len(marked) - 1), columns
+        lulls[later] = model.scores[later] > model.threshold / 2
+    return lulls
 
 
 def _unexplained(
@@ -100,6 +119,7 @@ def _unexplained(
     spread = survey.spread[hour, columns] * np.maximum(doubt[background.here[day], columns], shared[rows])
     distance = np.abs(root(observed) - root(usual)) / spread
     far = (distance > _LEAST_DISTANCE) & (np.abs(observed - usual) > _LEAST_CHANGE * np.abs(usual))
+    far &= ~(survey.speeds[columns] & (observed > usual))  # a jam that did not come is no incident
     table = {"row": rows, "column": columns, "observed": observed, "usual": usual}
     return pd.DataFrame(table | {"evidence": distance**2 / hours.steps_each})[far]
 
@@ -116,7 +136,7 @@ def _tell(background: Background, cells: pd.DataFrame) -> Finding:
     rows, observed, usual = (cells[name].to_numpy() for name in ("row", "observed", "usual"))
     columns, which = np.unique(cells["column"], return_inverse=True)
     counts, step = bool(survey.counts[columns].all()), survey.hours.step
-    off = observed - usual if counts else np.nan_to_num(divide(observed, usual) - 1) * step / HOUR
+    off = np.nan_to_num(survey.gained(observed, usual, columns[which], step / HOUR))
     gained = np.bincount(which, off)
     main = (gained < 0) == (gained.sum() < 0)  # with no graph, a drop may have been joined to a rise
     order = np.lexsort([-np.abs(gained), ~main])
@@ -127,10 +147,10 @@ def _tell(background: Background, cells: pd.DataFrame) -> Finding:
     start, end = data.times[first], data.times[last]
     earliest = [n for n in order if rows[which == n].min() == first]
     origin = int(columns[earliest[0]]) if len(earliest) < len(columns) or len(columns) == 1 else None
-    wide = bool(is_wide(len(columns), int(survey.sound[first].sum())))
-    where = "The whole network" if wide else words.places(names[: int(main.sum())])
+    wide = bool(is_wide(np.bincount(rows - first), survey.sound[first : last + 1].sum(axis=1)).any())
+    where = f"{len(columns):,} sensors across the network" if wide else words.subject(names[: int(main.sum())])
     lasted = words.length((end - start).total_seconds() + step)
-    headline = f"{where} {'were' if main.sum() > 1 and not wide else 'was'} {words.how_far(change)} for {lasted}"
+    headline = f"{where} {'were' if main.sum() > 1 or wide else 'was'} {words.how_far(change)} for {lasted}"
     sizes = [float(each.sum() if counts else each.mean()) for each in (observed, usual)]
     detail = f"{words.span(start, end, pd.Timedelta(seconds=step))}: {words.amount(sizes[0], sizes[1], counts)}."
     if not main.all():

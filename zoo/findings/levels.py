@@ -10,11 +10,13 @@ from zoo.findings.arrays import NORMAL_MEDIAN, quantile
 LEAST_DAYS = 3
 _MOST_COST = 5.0  # of one day, in its noise, and of a step: so two odd days never pay for two steps, and three can
 _FARTHEST = 2.5  # logarithms beyond it are all "next to nothing" or "many times as much"
-_RECENT = 14  # usual days that give the level to compare with, so a slow drift is followed
+_RECENT, _REMEMBERED = 14, 56  # usual days that give the level to compare with
+_UNMISTAKABLE = 0.9  # a logarithm: 60% lower, or two and a half times as high
+_WITHIN = 1.3  # a change within a change must be so much larger
 _BACK = 7  # days at the usual level that end a change
 _RAMP = 5  # a stretch that is shorter may be the way from one level to another
 _NEW_USUAL = 28  # days after which a level that stays is the one to compare with
-_CELLS_AT_ONCE = 2**16
+_SENSORS_AT_ONCE = 128
 
 
 class Episode(NamedTuple):
@@ -26,10 +28,20 @@ class Episode(NamedTuple):
     usual: float
 
 
-def day_noise(level: np.ndarray) -> np.ndarray:
-    """(N,) the deviation of (D, N) around its level. Weather lasts, so days that are a few apart are compared."""
-    lags = [lag for lag in (1, 4) if lag == 1 or len(level) >= 5 * lag]
-    distance = [quantile(np.abs(level[lag:] - level[:-lag])) for lag in lags]
+class Bar(NamedTuple):
+    """What a change must pass: the `least` size that matters, and the series' own `wander` over days and weeks."""
+
+    least: float
+    wander: float
+
+    def over(self, days: float) -> float:
+        """The fewer the days, the further they must be. Nothing need be further than an unmistakable change."""
+        return max(self.least, min(self.wander * (2.5 + 4 / np.sqrt(days)), _UNMISTAKABLE + 1 / days))
+
+
+def noise_at(level: np.ndarray, *lags: int) -> np.ndarray:
+    """(N,) the deviation of (D, N), as days so far apart show it: the largest of those that it is long enough for."""
+    distance = [quantile(np.abs(level[lag:] - level[:-lag])) for lag in lags if lag == 1 or len(level) >= 8 * lag]
     return np.nan_to_num(np.fmax.reduce(distance) / NORMAL_MEDIAN / np.sqrt(2))
 
 
@@ -43,9 +55,8 @@ def segment(level: np.ndarray, noise: np.ndarray) -> list[np.ndarray]:
     low, high = (np.nan_to_num(side.reduce(scaled)) for side in (np.fmin, np.fmax))
     order, starts = np.argsort(high - low), [np.zeros(1, dtype=int)] * len(noise)
     order = order[(high - low)[order] > 2]
-    width = max(1, int(_CELLS_AT_ONCE / max(1, (high - low).max(initial=0))) // 8)
-    for first in range(0, len(order), max(width, 64)):
-        columns = order[first : first + max(width, 64)]
+    for first in range(0, len(order), _SENSORS_AT_ONCE):
+        columns = order[first : first + _SENSORS_AT_ONCE]
         grid = np.floor(low[columns, None]) + np.arange(int((high - low)[columns].max()) + 2, dtype=np.float32)
         for column, began in zip(columns, _cheapest(scaled[:, columns], grid).T.tolist(), strict=True):
             found = [began[-1]]
@@ -86,50 +97,46 @@ def _middle(values: np.ndarray) -> float:
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
-def episodes(series: np.ndarray, parts: list[Stretch], noise: float, least: float) -> Iterator[Episode]:
-    """The changes of at least `least` in (D,) `series`. One may lie within another, and then follows it."""
+def episodes(series: np.ndarray, parts: list[Stretch], bar: Bar) -> Iterator[Episode]:
+    """The changes in (D,) `series`. One may lie within another, and then follows it."""
     if len(parts) < 2:
         return
     # The data may open in the midst of something: a short first stretch is usual only if its level comes again.
-    early = [part for part in parts[1:] if part.days[0] - parts[0].days[0] < 8 * 7 and len(part.days) >= _RAMP]
     opening = parts[0]
-    if len(opening.days) < _BACK and early and not any(abs(part.level - opening.level) < least for part in early):
-        opening = early[0] if len(early[0].days) >= 2 * _BACK else opening
-    yield from _against(opening.days[:_RECENT], series, parts, noise, least)
+    early = [part for part in parts[1:] if part.days[0] - opening.days[0] < _REMEMBERED and len(part.days) >= _RAMP]
+    recurs = any(abs(part.level - opening.level) < bar.over(np.inf) for part in early)
+    if early and (len(opening.days) < _RAMP or (len(opening.days) < _BACK <= len(early[0].days) / 2 and not recurs)):
+        opening = early[0]
+    yield from _against(opening.days[:_RECENT], series, parts, bar)
 
 
-def _against(
-    usual_days: np.ndarray, series: np.ndarray, parts: list[Stretch], noise: float, least: float
-) -> Iterator[Episode]:
-    at = 0
+def _against(usual_days: np.ndarray, series: np.ndarray, parts: list[Stretch], bar: Bar) -> Iterator[Episode]:
+    at, least = 0, bar.over(np.inf)
     while at < len(parts):
-        usual, part = _middle(series[usual_days]), parts[at]
+        part = parts[at]
+        # It must stand out from the last days, or it is drift; and from the last weeks, or it is a dip's end.
+        sides = [_middle(series[usual_days[-_RECENT:]]), _middle(series[usual_days])]
+        usual = float(np.clip(part.level, min(sides), max(sides)))
         size = min(part.level - usual, _middle(series[part.days[: 2 * _RECENT]]) - usual, key=abs)
-        if abs(size) < max(least, 2.5 * noise):
-            usual_days, at = np.append(usual_days, part.days)[-_RECENT:], at + 1
+        if abs(size) < least:
+            usual_days, at = np.append(usual_days, part.days)[-_REMEMBERED:], at + 1
             continue
         back = [(each.level - usual) * np.sign(size) < min(least, 0.5 * abs(size)) for each in parts]
-        end, returns = _last_part(parts, at, back, usual, max(1.3 * least, 2.5 * noise))
+        apart = Bar(_WITHIN * bar.least, bar.wander)
+        end, returns = _last_part(parts, at, back, apart.over(np.inf))
         days = np.concatenate([each.days for each in parts[at : end + 1]])
         level = _middle(series[days])
-        # The fewer the days, the further they must be from what noise does.
-        if len(days) >= LEAST_DAYS and abs(level - usual) >= max(least, noise * (2.5 + 4 / np.sqrt(len(days)))):
+        if len(days) >= LEAST_DAYS and abs(level - usual) >= bar.over(len(days)):
             yield Episode(int(days[0]), int(days[-1]), level, usual)
-            main = next((each for each in parts[at : end + 1] if len(each.days) >= _RAMP), part)
-            inner = [each for each, home in zip(parts[at:end], back[at:end], strict=True) if not home]
-            yield from _against(
-                main.days[:_RECENT],
-                series,
-                [each for each in inner if each.days[0] >= main.days[0]],
-                noise,
-                1.3 * least,
-            )
+            main = next((n for n in range(at, end + 1) if len(parts[n].days) >= _RAMP), end)
+            inner = [parts[n] for n in range(main, end) if not back[n]]
+            yield from _against(parts[main].days[:_RECENT], series, inner, apart)
         if not returns and len(days) >= _NEW_USUAL:
-            usual_days = days[-_RECENT:]
+            usual_days = days[-_REMEMBERED:]
         at = end + 1
 
 
-def _last_part(parts: list[Stretch], first: int, back: list[bool], usual: float, apart: float) -> tuple[int, bool]:
+def _last_part(parts: list[Stretch], first: int, back: list[bool], apart: float) -> tuple[int, bool]:
     """The last stretch of the change that begins with `first`, and whether the usual level ever returns."""
     last, level, home = first, parts[first].level, 0
     for at in range(first + 1, len(parts)):

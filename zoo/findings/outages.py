@@ -78,7 +78,7 @@ def feed_outage(survey: Survey) -> Iterator[Finding]:
         spans.append((int(heard[after - 1]), int(heard[after])))
         step = pd.Timedelta(seconds=hours.step)
         stamps.append((data.times[spans[-1][0]] + step, data.times[spans[-1][1]] - step))
-    lost = float(lengths[gaps].sum() * _cell_seconds(survey))
+    lost = sum((end - start).total_seconds() + hours.step for start, end in stamps)
     headline = f"No sensor reported for {words.length(lost)}"
     columns = list(range(len(data.sensors)))
     detail = occasions(stamps, survey)

@@ -12,8 +12,8 @@ _PAST_THE_PEAK, _PAST_THE_ORDINARY = 20, 1000  # the second holds where overflow
 _LEAST_PEAK = 5  # a few vehicles at once are possible anywhere
 
 
-def judge_readings(values: np.ndarray, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(N,) each: whether the readings are counts, and the highest that is possible."""
+def judge_readings(values: np.ndarray, clock: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(N,) each: whether the readings are counts, whether they are speeds, and the highest that is possible."""
     rows = evenly(len(values), _SAMPLE)
     sample, hour = values[rows], clock[rows] % DAY // HOUR
     low, middle, ordinary, peak = quantile(sample, np.array([0.02, 0.5, 0.75, 0.98])).T
@@ -26,12 +26,16 @@ def judge_readings(values: np.ndarray, clock: np.ndarray) -> tuple[np.ndarray, n
     counts = np.full(len(peak), 2 * votes[peak > 0].sum() >= (peak > 0).sum())
 
     busy = quantile(np.where(sample > 0, sample, np.nan), 0.75)
-    ceiling = np.minimum(_PAST_THE_PEAK * np.fmax(peak, _LEAST_PEAK), _PAST_THE_ORDINARY * np.fmax(busy, _LEAST_PEAK))
+    ceiling = np.minimum(
+        np.where(counts, _PAST_THE_PEAK * np.fmax(peak, _LEAST_PEAK), np.inf),
+        _PAST_THE_ORDINARY * np.fmax(busy, _LEAST_PEAK),
+    )
     # Speeds crowd under the limit, where travel times crowd above their least.
-    speeds = ~counts & (peak <= _FASTEST_TRAFFIC) & (ordinary > 20) & (2 * (peak - middle) < middle - low)
+    speeds = ~counts & (peak <= _FASTEST_TRAFFIC) & (ordinary > 20) & (peak - middle < middle - low)
+    speeds[:] = 2 * speeds.sum() >= max(1, (peak > 0).sum()) and not (peak > _FASTEST_READING).any()
     ceiling[speeds] = _FASTEST_READING
     ceiling[~(low >= 0)] = np.inf  # what is often negative is no count or speed
-    return counts, ceiling
+    return counts, speeds, ceiling
 
 
 def impossible(values: np.ndarray, ceiling: np.ndarray) -> np.ndarray:

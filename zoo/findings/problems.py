@@ -26,7 +26,7 @@ def data_problems(survey: Survey) -> Iterator[Finding]:
     yield from feed_outage(survey)
     yield from _by_sensor(survey, "silent", silences(survey))
     by_cause: dict[str, dict[int, Spans]] = defaultdict(lambda: defaultdict(list))
-    for kind, column, rows in survey.faults:
+    for kind, column, rows, _ in survey.faults:
         by_cause[kind][column] += stretches(rows) if kind == "impossible" else [(int(rows[0]), int(rows[-1]))]
     for cause, spans in by_cause.items():
         yield from _by_sensor(survey, cause, spans)
@@ -56,13 +56,15 @@ def _by_sensor(survey: Survey, cause: str, spans: dict[int, Spans]) -> Iterator[
                 if cause == "impossible"
                 else values[np.ptp(spans[worst], axis=1).argmax()]
             )
-            detail += f" {data.sensors[worst] if len(columns) > 1 else 'It'} read {value:,.10g}."
+            detail += (
+                f" {data.sensors[worst] if len(columns) > 1 else 'It'} read {value:,.{10 if value % 1 == 0 else 4}g}."
+            )
         if cause == "dead":
             detail += " No neighbour shows a closure."
         yield Finding(
             OUTAGE if cause == "silent" else FAULT, data.times[every[0][0]], data.times[every[-1][1]], every, columns,
             -1.0 if cause == "dead" else np.nan, sum(lost[column] for column in columns) * hours.step / HOUR,
-            f"{words.places([data.sensors[column] for column in columns])} {said}", detail, cause,
+            f"{words.subject([data.sensors[column] for column in columns])} {said}", detail, cause,
         )  # fmt: skip
 
 

@@ -82,16 +82,13 @@ def _tell(background: Background, first: int, last: int, name: str, scale: np.nd
     moved, change = np.abs(by_hour - as_usual).sum() / as_usual.sum(), by_hour.sum() / as_usual.sum() - 1
     if scale is not None and moved < _LEAST_HOLIDAY:
         return None
-    gained = (
-        total(observed - usual, 0) * hours.steps_each
-        if counts
-        else total(divide(observed, usual) - 1, 0) * 24 / hours.per_day
-    )
+    each = hours.steps_each if counts else 1
+    gained = total(survey.gained(observed * each, usual * each, np.arange(usual.shape[1]), 24 / hours.per_day), 0)
     rows = hours.rows(first, last)
     start, end = survey.data.times[list(rows)]
     whole_days = first % hours.per_day == 0 == (last + 1) % hours.per_day
 
-    sizes = [total(each) * hours.steps_each if counts else mean(each) for each in (observed, usual)]
+    sizes = [total(table) * each if counts else mean(table) for table in (observed, usual)]
     when = words.days(start, end) if whole_days else words.span(start, end, survey.data.step)
     detail = f"{when}: {words.amount(float(sizes[0]), float(sizes[1]), counts)}."
     far = words.how_far(change) if abs(change) >= _ONE_WAY * moved else "at other hours than usual"

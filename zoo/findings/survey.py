@@ -9,9 +9,9 @@ from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask, keeps_holidays
 from zoo.alarms.faults import Fault, find_faults
 from zoo.findings import clocks
-from zoo.findings.arrays import evenly, running_median
+from zoo.findings.arrays import divide, evenly, running_median
 from zoo.findings.calendars import infer_calendar, sunday_likeness
-from zoo.findings.closures import closures_among
+from zoo.findings.closures import closures_among, quiet_among
 from zoo.findings.hours import Hours, dates_of
 from zoo.findings.plausible import impossible, judge_readings
 from zoo.findings.usual import Usual, daily_level, learn_spread, learn_week
@@ -19,6 +19,7 @@ from zoo.findings.usual import Usual, daily_level, learn_spread, learn_week
 SENSORS_FOR_NETWORK = 100
 """So many are enough to tell what the whole network does."""
 
+_CRAWL = 0.05  # of the usual speed; a standstill would be an endless delay
 _SETTLED = 7  # days on either side that give a day its level
 
 
@@ -34,21 +35,23 @@ class Survey:
         means: (D, hours, N) of the sound readings.
         shifts: (D, N) the hours by which a clock is ahead.
         level: (D, N) the logarithm of each day's traffic over the usual week's.
-        week, ceiling, counts: As in `Usual`.
+        week, ceiling, counts, speeds: As in `Usual`.
     """
 
-    def __init__(self, data: TrafficData, known: Usual | None = None, faults: list[Fault] | None = None):
+    def __init__(self, data: TrafficData, known: Usual | None = None, faults: list[Fault] | None = None) -> None:
         self.data, self.hours = data, Hours.of(data, int(data.step.total_seconds()) or (known.step if known else HOUR))
         self.known = known = None if known is None else known.for_sensors(data.sensors)
         self.days = days = self.hours.days
-        counts, ceiling = judge_readings(data.values, self.hours.clock)
+        counts, speeds, ceiling = judge_readings(data.values, self.hours.clock)
         self.counts, self.ceiling = self._recalled("counts", counts) > 0, self._recalled("ceiling", ceiling)
+        self.speeds = self._recalled("speeds", speeds) > 0
         self._set_aside(list(find_faults(data)) if faults is None else faults)
 
         self.means = self.hours.means(data.values, self.sound)
         complete = known is not None and not np.isnan(known.week).any()
         self.week = known.week if known and complete else self._recalled("week", learn_week(self.means, days))
         self.level = daily_level(self.means, self.week[days % 7])
+        self._reopen(quiet_among(self.faults, self.hours, self.week, self.level, self.counts))
         self._reopen(closures_among(self.faults, data, self.hours, self.means, self.week, self.level))
         self._check_clocks()
 
@@ -58,7 +61,7 @@ class Survey:
 
     def _set_aside(self, faults: list[Fault]) -> None:
         wrong = impossible(self.data.values, self.ceiling) & (self.data.paths is None)
-        self.faults = [fault for fault in faults if not wrong[fault.rows, fault.column].all()]
+        self.faults = [fault for fault in faults if fault.clear and not wrong[fault.rows, fault.column].all()]
         self.faults += [
             Fault("impossible", n, np.flatnonzero(wrong[:, n])) for n in np.flatnonzero(wrong.any(0)).tolist()
         ]
@@ -86,6 +89,13 @@ class Survey:
             wrong = self.shifts != 0
             self.level[wrong] = self.means.transpose(0, 2, 1)[wrong] = self._network[0][shared[:, 0] != 0] = np.nan
             self.sound &= ~wrong[self.hours.cell // self.hours.per_day]
+
+    def gained(self, observed: np.ndarray, usual: np.ndarray, columns: np.ndarray, hours: float) -> np.ndarray:
+        """What readings of so many `hours` each add to a finding's impact, with their sign: for counts the traffic,
+        and else the hours times the share by which they are off; for speeds, by which a journey's time is."""
+        slower = 1 - divide(usual, np.maximum(observed, _CRAWL * usual))
+        share = np.where(self.speeds[columns], slower, divide(observed, usual) - 1)
+        return np.where(self.counts[columns], observed - usual, share * hours)
 
     @cached_property
     def present(self) -> np.ndarray:
@@ -119,5 +129,5 @@ class Survey:
         return holiday_mask(dates_of(days), self.calendar)
 
     def usual(self) -> Usual:
-        tables = self.week, self.spread, self.ceiling, self.counts, self.level, self.days
+        tables = self.week, self.spread, self.ceiling, self.counts, self.speeds, self.level, self.days
         return Usual(self.data.sensors, self.hours.step, *tables, self.inferred_calendar)

@@ -25,6 +25,7 @@ class Usual:
         spread: (hours, N) how far the square root of an hour's mean strays.
         ceiling: (N,) no reading above it is possible.
         counts: (N,) whether readings add up, as counts do and speeds do not.
+        speeds: (N,) whether they are speeds.
         level: (D, N) the logarithm of each day's traffic over the `week`'s.
         days: (D,) as in `Hours`.
         calendar: The holidays that the data showed, as in `DE-NW`.
@@ -36,6 +37,7 @@ class Usual:
     spread: np.ndarray
     ceiling: np.ndarray
     counts: np.ndarray
+    speeds: np.ndarray
     level: np.ndarray
     days: np.ndarray
     calendar: str | None = None
@@ -43,7 +45,7 @@ class Usual:
     def for_sensors(self, sensors: tuple[str, ...]) -> "Usual":
         """With NaN for an unknown one."""
         columns = pd.Index(self.sensors).get_indexer(pd.Index(sensors))
-        tables = ("week", "spread", "ceiling", "counts", "level")
+        tables = ("week", "spread", "ceiling", "counts", "speeds", "level")
         chosen: dict[str, Any] = {
             name: np.where(columns >= 0, getattr(self, name)[..., columns], np.float32("nan")) for name in tables
         }

@@ -33,6 +33,11 @@ def places(sensors: list[str], most: int = 3) -> str:
     return ", ".join(sensors[:most]) + rest
 
 
+def subject(sensors: list[str]) -> str:
+    """To begin a sentence, where a bare number would read as an amount."""
+    return (f"Sensor{'s' * (len(sensors) > 1)} " if sensors[0].isdigit() else "") + places(sensors)
+
+
 def about(value: float) -> str:
     """To the two or three digits that an estimate deserves."""
     return number(float(f"{value:.3g}"))
