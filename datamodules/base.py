@@ -39,7 +39,7 @@ class TrafficDataModule(LightningDataModule):
             until: Leave out this time and what came after.
             keep: Keep only the first so many sensors, or those with these ids.
             inject: Plant labelled anomalies in the data.
-            country: Whose public holidays apply, as in `US` or `DE-NW`.
+            country: Whose public holidays apply, as in `US` or `DE-NW`; `none` keeps them from being inferred.
             seed: For all that is drawn at random. By default the run's seed.
         """
         super().__init__()

@@ -32,10 +32,15 @@ def import_class(path: str) -> Any:
         raise InputError(f"{path} is no class that can be imported ({reason(error)}).") from None
 
 
-def create(name: str, **arguments: Any) -> Detector:
-    """A new model by its name in `zoo.models()`, or by its class as `module.Class`."""
+def find_class(name: str) -> type[Detector]:
     cls = import_class(name) if "." in str(name) else model_class(name)
     require(isinstance(cls, type) and issubclass(cls, Detector), f"{name} is no subclass of `zoo.Detector`.")
+    return cls
+
+
+def create(name: str, **arguments: Any) -> Detector:
+    """A new model by its name in `zoo.models()`, or by its class as `module.Class`."""
+    cls = find_class(name)
     known = [
         parameter.name
         for base in cls.__mro__

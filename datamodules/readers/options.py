@@ -36,7 +36,7 @@ class Options:
     graph: File = _option("an adjacency matrix, edge list or table of road distances")
     coordinates: File = _option("a table of sensor, latitude and longitude")
     labels: File = _option("a column with 1 at each anomaly, or a file of such marks laid out like the data")
-    country: str | None = _option("whose public holidays apply, as in US or DE-NW")
+    country: str | None = _option("whose public holidays apply, as in US or DE-NW; none keeps them from being inferred")
 
     def __post_init__(self) -> None:
         for name, choices in (

@@ -21,7 +21,8 @@ def run(arguments: list[str]) -> None:
     print_understanding(data)
 
     from zoo.evaluation.metrics import evaluate
-    from zoo.registry import create
+    from zoo.migrations import takes
+    from zoo.registry import create, find_class
     from zoo.report.folder import RunFolder
     from zoo.report.page import Report
     from zoo.report.terminal import print_summary
@@ -30,7 +31,8 @@ def run(arguments: list[str]) -> None:
     quieten_lightning()
     allow_local_imports()
     folder = RunFolder(options.out, f"found-{Path(options.data[0]).stem}", options.overwrite)
-    model = create(options.model, threshold=options.threshold, **({"causal": True} if options.causal else {}))
+    wanted = {"causal": options.causal, "clean": takes(find_class(options.model), "clean")}
+    model = create(options.model, threshold=options.threshold, **{name: True for name in wanted if wanted[name]})
     found = fit(model, data).detect(data)
     metrics = evaluate(found)
     folder.write(Report(found, metrics, model), {"model.ckpt": model.save})

@@ -17,7 +17,7 @@ from zoo.report.tables import write_csv, write_scores
 
 Writers = dict[str, Callable[[Path], object]]
 
-_RESULTS = ("model.ckpt", "config.yaml", "metrics.json", "scores.parquet", "events.csv", "report.html")
+_RESULTS = ("model.ckpt", "config.yaml", "metrics.json", "scores.parquet", "findings.csv", "events.csv", "report.html")
 _EXTRAS = ("paths.csv", "submission.csv", "reconstruction.parquet")
 
 
@@ -45,6 +45,7 @@ class RunFolder:
         writers: Writers = {
             "report.html": report.write,
             "scores.parquet": partial(write_scores, found),
+            "findings.csv": partial(write_csv, found.findings),
             "events.csv": partial(write_csv, found.events),
             "patterns_by_time.csv": partial(write_csv, patterns.by_time(found)),
             "patterns_by_sensor.csv": partial(write_csv, patterns.by_sensor_and_year(found)),

@@ -1,9 +1,9 @@
-"""Print metrics and the top events."""
+"""Print metrics and the leading findings."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -11,11 +11,11 @@ from rich.text import Text
 
 from datamodules.errors import printable
 from zoo.detection import Detection
-from zoo.findings.words import number, places, span
-from zoo.report.sentences import kind
+from zoo.findings.account import Account
+from zoo.findings.words import number, plural
 from zoo.report.text import accuracy_rows
 
-_TOP_EVENTS, _TOP_FAULTS = 10, 5
+_MOST_FINDINGS = 10
 
 
 def console() -> Console:
@@ -27,17 +27,20 @@ def console() -> Console:
 
 
 def print_summary(found: Detection, metrics: dict[str, Any], folder: Path) -> None:
-    out = console()
+    out, account = console(), found._account
+    leading = account.leading(_MOST_FINDINGS)
+    for title, traffic in (("What happened", True), ("Problems of the data", False)):
+        if positions := [each for each in leading if account.findings[each].is_traffic == traffic]:
+            out.print(_findings(account, positions, title))
+    kinds = Counter(finding.kind for finding in account.findings)
+    tally = ", ".join(f"{kind} {count:,}" for kind, count in kinds.items())
+    out.print(f"\n{plural(len(account.findings), 'finding')}: {tally or 'nothing stands out enough to be told'}.")
+    for remark in account.remarks:
+        out.print(remark.replace("the option `country`", "--country"))
     out.print(
-        f"\n{metrics['flagged']:,} of {metrics['readings']:,} readings are flagged "
+        f"{metrics['flagged']:,} of {metrics['readings']:,} readings are flagged "
         f"(score above {number(found.threshold)}), in {metrics['events']:,} events."
     )
-    for title, fault, most in (
-        ("Top events", False, _TOP_EVENTS),
-        (f"Sensor faults: {metrics['faults']:,}", True, _TOP_FAULTS),
-    ):
-        if len(events := found.events[found.events["fault"] == fault].head(most)):
-            out.print(_events(events, title, found.data.step))
     if rows := accuracy_rows(metrics):
         table = Table(
             "metric",
@@ -50,16 +53,13 @@ def print_summary(found: Detection, metrics: dict[str, Any], folder: Path) -> No
     out.print(printable(f"Results are in {folder}; open {folder / 'report.html'}"), soft_wrap=True)
 
 
-def _events(events: pd.DataFrame, title: str, step: pd.Timedelta) -> Table:
-    table = Table("", "when", "kind", "sensors", title=title, title_justify="left", box=box.SIMPLE_HEAD)
-    for heading in ("observed", "expected", "severity"):
-        table.add_column(heading, justify="right")
-    for event in events.itertuples():
-        table.add_row(
-            str(event.event),
-            span(event.start, event.end, step),
-            kind(event),
-            Text(printable(places(event.sensors))),
-            *map(number, (event.observed, event.expected, event.severity)),
-        )
+def _findings(account: Account, positions: list[int], title: str) -> Table:
+    table = Table(title=f"\n{title}", title_justify="left", box=None, show_header=False)
+    table.add_column(justify="right")
+    table.add_column(no_wrap=True)
+    table.add_column(overflow="fold")
+    for position in positions:
+        finding = account.findings[position]
+        text = Text.assemble((f"{printable(finding.headline)}.\n", "bold"), printable(finding.detail))
+        table.add_row(str(position + 1), finding.kind, text)
     return table

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+import pandas as pd
+
 from datamodules.errors import InputError, reason
 from zoo.report.page import Report
 from zoo.report.tables import flatten
 
-_MOST_EVENTS = 1000
+_MOST_ROWS = 1000
 
 
 @dataclass
@@ -63,13 +65,14 @@ def log_results(run: Any, report: Report) -> None:
     import wandb
     from plotly.graph_objects import Figure
 
-    events = flatten(report.found.events.head(_MOST_EVENTS))
-    times = events.select_dtypes(include=["datetime", "datetimetz"])
-    table = wandb.Table(dataframe=events.astype(dict.fromkeys(times, str)))
+    def table(rows: pd.DataFrame) -> Any:
+        rows = flatten(rows.head(_MOST_ROWS))
+        times = rows.select_dtypes(include=["datetime", "datetimetz"])
+        return wandb.Table(dataframe=rows.astype(dict.fromkeys(times, str)))
+
+    tables = {"findings": table(report.found.findings.fillna({"origin": ""})), "top_events": table(report.found.events)}
     figures = {f"figures/{name}": wandb.Plotly(Figure(figure)) for name, figure in report.figures.items()}
-    run.log(
-        {"top_events": table, **figures, **{name: value for name, value in report.metrics.items() if value is not None}}
-    )
+    run.log({**tables, **figures, **{name: value for name, value in report.metrics.items() if value is not None}})
 
 
 def _has_account() -> bool:
