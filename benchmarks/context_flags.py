@@ -13,6 +13,7 @@ from zoo.detection import Detection
 from zoo.evaluation.metrics import evaluate
 
 RELEASED: dict[str, Any] = {"revision": 1, "clean": False}
+LARGE = ["network-wide", "lasting change"]
 SETS: dict[str, tuple[str, dict[str, Any]]] = {
     "Münster": ("muenster/hourly.parquet", {}),
     "PEMS08": ("pems/pems08_288_62_170.mat", {"start": "2016-07-01", "step": "5min"}),
@@ -38,10 +39,10 @@ def percent(flags: np.ndarray, found: Detection) -> float:
     return float(100 * flags.sum() / found.scores.notna().to_numpy().sum())
 
 
-def local_flags(found: Detection) -> np.ndarray:
-    """The flags outside network-wide findings and lasting changes, by each one's span and sensors."""
+def outside(found: Detection, kinds: list[str]) -> np.ndarray:
+    """The flags outside the findings of these kinds, by each one's span and sensors."""
     flags, times = found.flags.to_numpy().copy(), found.flags.index
-    for finding in found.findings.query("kind in ('network-wide', 'lasting change')").itertuples():
+    for finding in found.findings[found.findings["kind"].isin(kinds)].itertuples():
         during = (times >= finding.start) & (times <= finding.end)
         flags[np.ix_(during, found.flags.columns.isin(finding.sensors))] = False
     return flags
@@ -57,7 +58,8 @@ def shares() -> Iterator[dict[str, object]]:
             {
                 "threshold": found.threshold,
                 "% flagged": percent(found.flags.to_numpy(), found),
-                "% outside network-wide findings and lasting changes": percent(local_flags(found), found),
+                "% outside network-wide findings and lasting changes": percent(outside(found, LARGE), found),
+                "% also outside sensor faults": percent(outside(found, [*LARGE, "sensor fault"]), found),
                 "% flagged by revision 1": percent(before.flags.to_numpy(), before),
             }
         )

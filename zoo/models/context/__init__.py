@@ -19,6 +19,7 @@ from zoo.solver import Solver
 _LEAST_DAYS, _LEAST_STEPS = 3, 10  # a median needs three of a kind
 _SPARE_DAYS, _SPARE_STEPS = 2, 100  # of history: for the part days at its ends, and the steps around a reading
 _BYTES_PER_READING = 30
+_HOLIDAY_SPREAD = 1.5  # a holiday is only roughly a Sunday
 _WILD = 100  # a residual beyond this is scored by itself, and tells no other step or sensor anything
 
 
@@ -30,6 +31,7 @@ class Context(Solver):
     dates: Tensor  # (days,) those of training
     learnt: Tensor  # the clock at the first and the last training step
     persistence: Tensor
+    wildness: Tensor
     loadings: Tensor
     noise: Tensor
     crossing: Tensor  # the automatic threshold
@@ -71,14 +73,15 @@ class Context(Solver):
             usual, residual = weeks.learn(readings.values[:, columns], calendar)
             seen = readings.observed[:, columns].float()
             persistence = steps.learn_persistence(residual, seen, readings.step, self.causal)
-            fill(tables, {"persistence": persistence, **usual._asdict()}, columns, residuals.shape[1])
+            parts = {**usual._asdict(), "persistence": persistence, "wildness": network.learn_wildness(residual)}
+            fill(tables, parts, columns, residuals.shape[1])
             residuals[:, columns] = residual
         while tables:
             self.keep(**dict([tables.popitem()]))
         loadings, noise = network.learn_loadings(residuals)
         self.keep(loadings=loadings, noise=noise, dates=calendar.dates, learnt=torch.stack(readings.clock.aminmax()))
-        shifted = self.kept_fields(weeks.Usual).shifted
-        crossing = threshold.choose(self._score(residuals, readings), readings.observed, shifted, calendar)
+        wide, shifted = network.wide_steps(residuals, readings.observed), self.kept_fields(weeks.Usual).shifted
+        crossing = threshold.choose(self._score(residuals, readings), readings.observed, wide, shifted, calendar)
         self.keep(crossing=torch.tensor(crossing, dtype=torch.float64, device=residuals.device))
 
     def estimate(self, readings: Readings) -> Estimate:
@@ -100,13 +103,15 @@ class Context(Solver):
             seen = (residuals[:, columns].abs() < _WILD).logical_and_(readings.observed[:, columns]).float()
             return residuals[:, columns] * seen, seen
 
-        others = network.Others(self.loadings, self.noise, len(readings))
+        others = network.Others(self.loadings, self.noise, self.wildness, len(readings))
         for columns in chunks(readings):
             others.hear(*credible(columns), columns)
         for columns in chunks(readings):
             residual, seen = credible(columns)
             scores = steps.with_surroundings(residual, seen, self.persistence[columns], readings.step, self.causal)
             scores += (residuals[:, columns] - residual).abs_()  # the wild ones
-            others.lift(scores, residuals[:, columns], columns)
-            residuals[:, columns] = scores
+            bonus = others.bonus(scores, residuals[:, columns], columns)
+            if readings.holiday is not None:
+                scores[readings.holiday] /= _HOLIDAY_SPREAD
+            residuals[:, columns] = scores.add_(bonus)
         return residuals

@@ -9,17 +9,24 @@ _MOST_LEARNT = 4  # larger residuals are anomalies, which must not become factor
 _LEAST_NOISE, _MOST_OWN = 0.1, 0.95  # for sensors that copy each other, and for one that is a factor by itself
 _MOST_TOLD = 8.0  # the most that one residual tells the other sensors
 
-_NOTABLE = 3  # in standard deviations: what a sensor does alone adds to its score from here on
-_GAIN = 3  # for each one beyond; local events then rank above the thousands of readings of a snowy day
-_NOISE = 2  # a score under this gets nothing, and one above it all within one more: no jump, and no noise lifted
+_NOTABLE = 2.75  # in standard deviations: what a sensor does alone adds to its score from here on
+_GAIN = 7  # for each one beyond, were the sensors to share all; local events then outrank a snowy day's thousands
+_NOISE = 1.75  # a score under this gains nothing, and the gain is whole at one more, so that there is no jump
 _MOST_ALONE = 2  # times the score, so that a lone blip still counts less
+_FAR, _FARTHEST, _FAR_PRIOR = 3, 30, 20  # the residuals that tell a sensor's tail; so many tame ones are added
+
+_LEAST_NETWORK, _SENSORS_FOR_MEDIAN = 6, 100  # fewer are no network; more tell no more of it
+_WIDE = 4 / 0.6745  # four standard deviations, in median distances
 
 
 class Others:
-    """What the network does at each step. First `hear` all the sensors, a few at a time, and then `lift` scores."""
+    """What the network does at each step. First `hear` all the sensors, a few at a time, and then ask for `bonus`."""
 
-    def __init__(self, loadings: Tensor, noise: Tensor, steps: int) -> None:
+    def __init__(self, loadings: Tensor, noise: Tensor, wildness: Tensor, steps: int) -> None:
         self.noise, (self.into, self.back, self.own) = noise, weights_of(loadings, noise)
+        # To be alone means as much as the sensors usually move together, and less where it often happens.
+        common = loadings.square().sum(dim=1)
+        self.gain = _GAIN * (common / (common + noise)).mean() / wildness
         self.factors = loadings.new_zeros(steps, loadings.shape[1])
         self.unrest, self.heard = loadings.new_zeros(steps), loadings.new_zeros(steps)
 
@@ -29,10 +36,8 @@ class Others:
         self.unrest += told.abs_().sum(dim=1)
         self.heard += seen.sum(dim=1)
 
-    def lift(self, scores: Tensor, residuals: Tensor, columns: slice) -> None:
-        """Add to the (T, n) `scores` for what a sensor does alone. What the network shares keeps its score."""
-        if not self.factors.shape[1]:  # too few sensors to tell
-            return
+    def bonus(self, scores: Tensor, residuals: Tensor, columns: slice) -> Tensor:
+        """(T, n) what to add to the `scores` for what a sensor does alone. What the network shares gets nothing."""
         row, column = (scores > _NOISE).nonzero().T
         sensor, score, residual = column + columns.start, scores[row, column], residuals[row, column]
         own, told = self.own[sensor], residual.clamp(-_MOST_TOLD, _MOST_TOLD)
@@ -41,7 +46,21 @@ class Others:
         unrest = (self.unrest[row] - told.abs()) / (self.heard[row] - 1).clamp(min=1)
         alone = (residual - shared) * residual.sign() / self.noise[sensor].clamp(max=1).sqrt() / unrest.clamp(min=1)
         beyond = (torch.minimum(alone, _MOST_ALONE * score) - _NOTABLE).relu()
-        scores[row, column] = score + _GAIN * beyond * (score - _NOISE).clamp(max=1)
+        bonus = self.gain[sensor] * beyond * (score - _NOISE).clamp(max=1)
+        return torch.zeros_like(scores).index_put_((row, column), bonus)
+
+
+def learn_wildness(residuals: Tensor) -> Tensor:
+    """(n,) about one for a tame sensor, and more the further its outliers go, as beside a stadium."""
+    far = residuals.abs().clamp_(_FAR, _FARTHEST).sub_(_FAR)
+    return ((far.sum(dim=0) + _FAR_PRIOR) / (far.sign().sum(dim=0) + _FAR_PRIOR)).sqrt()
+
+
+def wide_steps(residuals: Tensor, observed: Tensor) -> Tensor:
+    """(T,) the steps at which the median sensor is far further off than it usually is."""
+    some = slice(None, None, residuals.shape[1] // _SENSORS_FOR_MEDIAN + 1)
+    middle = residuals[:, some].where(observed[:, some], torch.nan).nanmedian(dim=1).values.abs()
+    return (middle > _WIDE * middle.nanmedian()) & (observed.sum(dim=1) >= _LEAST_NETWORK)
 
 
 def learn_loadings(residuals: Tensor) -> tuple[Tensor, Tensor]:

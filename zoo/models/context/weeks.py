@@ -20,8 +20,7 @@ _UNIT_SPREAD = 0.8  # the least spread, in vehicles or whatever the readings ste
 _FINEST, _COARSEST, _CONSTANT = 0.002, 2.0, 0.02  # its limits, in sizes; and what a sensor gets that never varies
 _REACH = 2.3  # in standard deviations: no reading moves an average further
 _SPREAD_ROUNDS = 3  # the spreads of real rush hours grow little after these
-_HOLIDAY_SPREAD = 1.5  # a holiday is only roughly a Sunday
-_DEEPEST_SHIFT = 0.1  # the spread narrows no further than at this level, or a closure's would be zero
+_COLLAPSE, _DEEPEST = 0.6, 0.1  # a shift under this level, half the traffic, narrows the spread; but not to zero
 
 
 class Week(NamedTuple):
@@ -105,7 +104,6 @@ def learn(raw: Tensor, calendar: Calendar) -> tuple[Usual, Tensor]:
     departure = values.sub_(week.expect(held, seen, calendar)).nan_to_num_()
     departure /= _widening(level).index_select(0, calendar.day)
     spreads = torch.maximum(learn_spreads(departure.abs().mul_(seen), seen, calendar, _SPREAD_ROUNDS), unit)
-    departure[calendar.holiday] /= _HOLIDAY_SPREAD
     return Usual(size, unit, *week, spreads, limit, shifted), departure.div_(calendar.per_step(spreads))
 
 
@@ -127,11 +125,11 @@ def compare(raw: Tensor, usual: Usual, calendar: Calendar, rows: Tensor, causal:
     expected = week.expect(held, counted, calendar).mul_(level)
 
     spreads = calendar.per_step(usual.spreads).mul_((drift * _widening(drift)).index_select(0, calendar.day))
-    spreads[calendar.holiday] *= _HOLIDAY_SPREAD
-    if (low := (shift < 0).any(dim=0)).any():
+    collapse = shift.exp().where(shift.exp() < _COLLAPSE, 1)
+    if (low := (collapse < 1).any(dim=0)).any():
         # Little traffic has little noise. Without this, a road whose counts vary by half could never fall far enough.
-        depth = (everything[:, low] / expected[:, low]).fmax(shift[:, low].exp().index_select(0, calendar.day))
-        spreads[:, low] *= depth.clamp_(_DEEPEST_SHIFT, 1).sqrt_()
+        depth = (everything[:, low] / expected[:, low]).fmax(collapse[:, low].index_select(0, calendar.day))
+        spreads[:, low] *= depth.clamp_(_DEEPEST, 1).sqrt_()
     residuals = everything.sub_(expected).div_(spreads.clamp_(min=usual.unit)).nan_to_num_()
     return power(expected, 1 / POWER).mul_(usual.size), residuals
 
