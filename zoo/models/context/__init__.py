@@ -98,20 +98,22 @@ class Context(Solver):
 
     def _score(self, residuals: Tensor, readings: Readings) -> Tensor:
         """Turn the (T, N) `residuals` into scores, in place."""
-
-        def credible(columns: slice) -> tuple[Tensor, Tensor]:
-            seen = (residuals[:, columns].abs() < _WILD).logical_and_(readings.observed[:, columns]).float()
-            return residuals[:, columns] * seen, seen
-
         others = network.Others(self.loadings, self.noise, self.wildness, len(readings))
         for columns in chunks(readings):
-            others.hear(*credible(columns), columns)
+            others.hear(*_credible(residuals[:, columns].contiguous(), readings.observed[:, columns]), columns)
         for columns in chunks(readings):
-            residual, seen = credible(columns)
-            scores = steps.with_surroundings(residual, seen, self.persistence[columns], readings.step, self.causal)
-            scores += (residuals[:, columns] - residual).abs_()  # the wild ones
-            bonus = others.bonus(scores, residuals[:, columns], columns)
+            residual = residuals[:, columns].contiguous()
+            credible, seen = _credible(residual, readings.observed[:, columns])
+            scores = steps.with_surroundings(credible, seen, self.persistence[columns], readings.step, self.causal)
+            scores += credible.sub_(residual).abs_()  # the wild ones
+            bonus = others.bonus(scores, residual, columns)
             if readings.holiday is not None:
                 scores[readings.holiday] /= _HOLIDAY_SPREAD
             residuals[:, columns] = scores.add_(bonus)
         return residuals
+
+
+def _credible(residuals: Tensor, observed: Tensor) -> tuple[Tensor, Tensor]:
+    """The `residuals` with zero for the wild ones, and a one for each reading that is left."""
+    seen = residuals.abs().lt_(_WILD).mul_(observed.contiguous())
+    return residuals * seen, seen

@@ -46,15 +46,16 @@ class Days(NamedTuple):
 
     def running_median(self, causal: bool, wobble: float, stride: int = 1) -> Tensor:
         """(days, n) of the `ratio` over the surrounding days, drawn to one where it is within `wobble` of that."""
-        ratio = self.ratio
+        ratio = self.ratio.T  # so that each window lies in one piece
         width = DRIFT_DAYS if causal else 2 * DRIFT_DAYS + 1
-        first = torch.arange(len(ratio), device=ratio.device) - DRIFT_DAYS
+        first = torch.arange(ratio.shape[1], device=ratio.device) - DRIFT_DAYS
         if not causal:  # toward an end the window keeps its width, or a week of holidays there would pass for drift
-            first = first.clamp(0, max(0, len(ratio) - width)) // stride * stride
+            first = first.clamp(0, max(0, ratio.shape[1] - width)) // stride * stride
         starts, which = torch.unique(first, return_inverse=True)
-        windows = F.pad(ratio, (0, 0, DRIFT_DAYS, width), value=torch.nan).unfold(0, width, 1)[starts + DRIFT_DAYS]
+        windows = F.pad(ratio, (DRIFT_DAYS, width), value=torch.nan).contiguous().unfold(1, width, 1)
+        windows = windows.index_select(1, starts + DRIFT_DAYS)
         factor = windows.nanmedian(dim=2).values.where((~windows.isnan()).sum(dim=2) >= _LEAST_DAYS, 1)
-        change = factor.clamp(1 / _MOST_DRIFT, _MOST_DRIFT).log()
+        change = factor.T.contiguous().clamp(1 / _MOST_DRIFT, _MOST_DRIFT).log()
         return (change * (1 - (-((change / wobble) ** 2)).exp())).exp()[which]
 
     def changes(self, unit: Tensor) -> Tensor:

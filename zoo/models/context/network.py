@@ -15,8 +15,8 @@ _NOISE = 1.75  # a score under this gains nothing, and the gain is whole at one 
 _MOST_ALONE = 2  # times the score, so that a lone blip still counts less
 _FAR, _FARTHEST, _FAR_PRIOR = 3, 30, 20  # the residuals that tell a sensor's tail; so many tame ones are added
 
-_LEAST_NETWORK, _SENSORS_FOR_MEDIAN = 6, 100  # fewer are no network; more tell no more of it
-_WIDE = 4 / 0.6745  # four standard deviations, in median distances
+_LEAST_NETWORK, _SENSORS_FOR_MEDIAN = 6, 64  # fewer are no network; more tell no more of it
+_WIDE = 5 / 0.6745  # five standard deviations, in median distances; on bicycle counts a shower gives four
 
 
 class Others:
@@ -38,16 +38,17 @@ class Others:
 
     def bonus(self, scores: Tensor, residuals: Tensor, columns: slice) -> Tensor:
         """(T, n) what to add to the `scores` for what a sensor does alone. What the network shares gets nothing."""
-        row, column = (scores > _NOISE).nonzero().T
-        sensor, score, residual = column + columns.start, scores[row, column], residuals[row, column]
+        cell = (scores.flatten() > _NOISE).nonzero()[:, 0]
+        row, sensor = cell // scores.shape[1], cell % scores.shape[1] + columns.start
+        score, residual = scores.take(cell), residuals.take(cell)
         own, told = self.own[sensor], residual.clamp(-_MOST_TOLD, _MOST_TOLD)
-        shared = ((self.factors[row] * self.back.T[sensor]).sum(dim=1) - own * told) / (1 - own)
+        shared = ((self.factors @ self.back[:, columns]).take(cell) - own * told) / (1 - own)
         # When all the others stray, each in its own way, the factors explain little, and yet this one is not alone.
         unrest = (self.unrest[row] - told.abs()) / (self.heard[row] - 1).clamp(min=1)
         alone = (residual - shared) * residual.sign() / self.noise[sensor].clamp(max=1).sqrt() / unrest.clamp(min=1)
         beyond = (torch.minimum(alone, _MOST_ALONE * score) - _NOTABLE).relu()
         bonus = self.gain[sensor] * beyond * (score - _NOISE).clamp(max=1)
-        return torch.zeros_like(scores).index_put_((row, column), bonus)
+        return scores.new_zeros(scores.numel()).index_copy_(0, cell, bonus).view(scores.shape)
 
 
 def learn_wildness(residuals: Tensor) -> Tensor:

@@ -3,6 +3,7 @@
 import torch
 from torch import Tensor
 
+from datamodules.clock import HOUR
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.levels import in_run
 
@@ -12,7 +13,8 @@ _GRAIN = 0.02
 _NOISE = ((2.0, 0.011, 0.26), (3.0, 0.002, 1.0))
 _FLAGS_PER_NOISE = 2  # flags must be twice what noise would give
 _SURENESS = 3  # and that by so many standard deviations of the count
-_BUDGET = 0.027  # the share of readings that local flags may take; people marked about as many on AnoLT's roads
+_BUDGET = 0.027  # the share of readings that local flags may take: one in a day and a half of hours
+_WIDE_FOR = 2 * HOUR  # of a day; less is no news about the network
 _LASTING_DAYS = 7  # a shift this long is one piece of news, however many readings it has
 
 
@@ -34,6 +36,7 @@ def choose(scores: Tensor, observed: Tensor, wide: Tensor, shifted: Tensor, cale
     steady = flagged(~shifted[day, column])
     noise = readings * torch.stack([share * ((at - edges) / decay).exp() for at, share, decay in _NOISE]).sum(dim=0)
     warranted = steady - steady[-1] >= _FLAGS_PER_NOISE * noise + _SURENESS * noise.sqrt()
-    local = flagged(~(wide & ~calendar.holiday)[row] & ~in_run(shifted, _LASTING_DAYS)[day, column])
+    wide = wide & ~calendar.holiday & (calendar.per_day(wide.float()) * calendar.step >= _WIDE_FOR)[calendar.day]
+    local = flagged(~wide[row] & ~in_run(shifted, _LASTING_DAYS)[day, column])
     fitting = edges[(warranted | (edges > _CALM - _GRAIN / 2)) & (local <= _BUDGET * readings)]
     return round(float(fitting[0]), 2) if len(fitting) else _HIGHEST
