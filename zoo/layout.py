@@ -186,7 +186,8 @@ class Layout:
             clock, rows = np.unique(self.history.clock.numpy(), return_index=True)
             past = TrafficData(self.history.values.numpy()[rows], from_wall_clock(clock), self.sensors, step)
             return Survey(replace(past, country=data.country)).usual()
-        return Survey(replace(data, values=expected.astype(float), step=step), faults=[]).usual()
+        usual = Survey(replace(data, values=expected.astype(float), step=step), faults=[]).usual()
+        return replace(usual, spread=np.full_like(usual.spread, np.nan))  # that is the data's to show
 
     def for_sensors(self, sensors: tuple[str, ...]) -> Layout:
         """This layout's steps with other sensors, each with its history if it has one."""

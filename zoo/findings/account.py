@@ -8,11 +8,12 @@ import pandas as pd
 
 from zoo.findings import words
 from zoo.findings.background import Background
-from zoo.findings.changes import find_changes, tell_change
+from zoo.findings.changes import find_changes
 from zoo.findings.curves import Curve, curve
 from zoo.findings.finding import CLOCK, DATA, HOLIDAY, TRAFFIC, Finding
 from zoo.findings.hours import dates_of
 from zoo.findings.incidents import Flags, find_incidents
+from zoo.findings.lasting import tell_change
 from zoo.findings.problems import data_problems
 from zoo.findings.shared import holiday_findings, network_findings
 from zoo.findings.survey import Survey

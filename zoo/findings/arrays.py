@@ -1,6 +1,7 @@
 """Statistics that skip NaN, and runs of marks. NumPy's own `nanmedian` and its kin are many times slower."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -40,7 +41,7 @@ def running_median(array: np.ndarray, reach: int) -> np.ndarray:
     return quantile(np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=0), axis=2)
 
 
-def divide(above: np.ndarray | float, below: np.ndarray | float) -> np.ndarray:
+def divide(above: ArrayLike, below: ArrayLike) -> np.ndarray:
     """NaN unless `below` is above zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(np.greater(below, 0), np.divide(above, below), np.nan)
@@ -64,6 +65,10 @@ def stretches(places: np.ndarray, gap: int = 1) -> list[tuple[int, int]]:
     breaks = np.flatnonzero(np.diff(places) > gap)
     firsts, lasts = places[np.append(0, breaks + 1)[: len(places)]], places[np.append(breaks, -1)[: len(places)]]
     return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
+
+
+def longest(spans: list[tuple[int, int]]) -> tuple[int, int]:
+    return max(spans, key=lambda span: span[1] - span[0])
 
 
 def clusters(count: int, pairs: list[tuple[int, int]]) -> list[list[int]]:

@@ -141,11 +141,9 @@ def _following(level: np.ndarray, shared: np.ndarray) -> np.ndarray:
 
 def _follow(level: np.ndarray, least: float) -> tuple[np.ndarray, list[list[Episode]]]:
     """For each column of (A, n): (n, A) the level of each day's stretch, and its changes."""
-    # Weather lasts for days, and seasons move a level from week to week.
-    noise, wander = (
-        np.maximum(noise_at(level, 1, 4), least / _FINEST),
-        np.maximum(noise_at(level, 1, 4), _SEASONAL * noise_at(level, 1, 21)).tolist(),
-    )
+    noise = noise_at(level, 1, 4)  # weather lasts for days
+    wander = np.maximum(noise, _SEASONAL * noise_at(level, 1, 21))
+    noise = np.maximum(noise, least / _FINEST)
     steady, found = np.zeros(level.shape[::-1], dtype=np.float32), []
     for column, (series, starts) in enumerate(zip(level.T.copy(), segment(level, noise), strict=True)):
         parts = stretches_of(series, starts)

@@ -56,7 +56,7 @@ def infer_calendar(likeness: np.ndarray, days: np.ndarray) -> str | None:
     country, second, *_ = sorted(merits, key=merits.__getitem__, reverse=True)
     # A region must earn each day that it adds.
     better = [region for region in regions(country) if hits(region) > hits(country)]
-    best = max([country, *better], key=lambda each: merit(each, _EARNED))
+    best = max([country, *better], key=lambda each: (merit(each, _EARNED), -len(holiday_names(each, years))))
     alike = sum(like > _LIKE for date, like in by_date.items() if date.year in years)
     clear = hits(best) >= max(_LEAST_DAYS, _LEAST_EXPLAINED * alike, len(listed(best)) / 2)
     return best if clear and merits[country] - merits[second] >= _MARGIN else None

@@ -1,28 +1,21 @@
-"""Lasting changes: from days to for good, at a few sensors or across the network."""
+"""Lasting changes, from days to for good: which of the sensors' changes are one, and which are the network's."""
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from datamodules.clock import DAY
-from zoo.findings import words
-from zoo.findings.arrays import clusters, divide, mean, quantile, total
+from zoo.findings.arrays import clusters, quantile
 from zoo.findings.background import Background
-from zoo.findings.finding import HOLIDAY, LASTING, Finding
-from zoo.findings.holidays import names_by_day, period_around
-from zoo.findings.hours import dates_of
+from zoo.findings.holidays import names_by_day
 from zoo.findings.levels import Episode
-from zoo.findings.usual import ratio_of
 
 _SAME_DAYS = 3  # by which a sensor may lead or lag the network in a change that they share
 _SLIGHT = 0.28  # a sensor's own change under this is its way of taking part in the network's
 _FESTIVE, _FESTIVE_CHANGE = 10, 0.9  # so many days between holidays empty each road in its own way, up to this
 _HOPS = 4  # a diversion reaches so far
-_NEWS_FOR = 26 * 7  # days; an older change is the way things are, and new data does not repeat it
 
 
 @dataclass(frozen=True)
@@ -92,10 +85,7 @@ def _is_its_own(background: Background, column: int, episode: Episode) -> bool:
         and len(names_by_day(background, first - 3, last + 3)) > 1
     ):
         return False
-    before, during = (
-        np.s_[max(0, episode.first - 14) : episode.first],
-        np.s_[episode.first : min(episode.last + 1, episode.first + 14)],
-    )
+    before, during = np.s_[max(0, episode.first - 5) : episode.first], np.s_[episode.first : episode.first + 3]
     own, shared_move = (
         quantile(each[during]) - quantile(each[before]) for each in (background.level[:, column], background.shared)
     )
@@ -126,89 +116,3 @@ def _together(background: Background, local: list[tuple[int, Episode]]) -> Itera
             ends_alike = abs(second.last - episode.last) <= 1 or min(second.last, episode.last) >= final
             if theirs != column and ends_alike and (around is None or theirs in around):
                 yield one, other
-
-
-def usual_days(background: Background, levels: dict[int, float], wide: bool, days: slice) -> np.ndarray:
-    """(days, sensors) the daily totals or means that these sensors would have had without the change."""
-    columns, level = list(levels), np.array(list(levels.values()))
-    shared = 0 if wide else background.following[columns] * background.shared[days, None]
-    return background.day_size[days][:, columns] * ratio_of(level + shared)
-
-
-def tell_change(background: Background, change: Change) -> Finding | None:
-    """None if the data has nothing of it."""
-    survey, here = background.survey, background.here
-    data, columns = survey.data, np.array(list(change.levels))
-    inside = np.flatnonzero((here >= change.first) & (here <= change.last))
-    if not len(inside) or background.days[here[0]] - background.days[change.first] > _NEWS_FOR:
-        return None
-    days = np.s_[here[inside[0]] : here[inside[-1]] + 1]
-    observed, usual = background.daily[days][:, columns], usual_days(background, change.levels, change.wide, days)
-    if change.wide and not background.holiday[days].all():  # holidays are told on their own
-        observed[background.holiday[days]] = np.nan
-    usual[observed != observed] = observed[usual != usual] = np.nan
-    if np.isnan(observed).all():
-        return None
-    counts = bool(survey.counts[columns].all())
-    gained = total(survey.gained(observed, usual, columns, 24), 0)
-
-    falls = gained < 0
-    diverted = not change.wide and falls.any() and not falls.all()
-    main = falls if diverted else np.ones_like(falls)
-    order = np.lexsort([-gained * np.sign(gained[main].sum()) * np.where(main, 1, -1), ~main])
-    share = float(divide(total(observed[:, main]), total(usual[:, main]))) - 1
-
-    first, last = survey.hours.rows_of_days(inside[0], inside[-1])
-    still = bool(change.first < here[0])
-    began = dates_of(background.days[[change.first]])[0]
-    start = (
-        began.tz_localize(data.times.tz, ambiguous=True, nonexistent="shift_forward") if still else data.times[first]
-    )
-    later = background.level[change.last + 1 :, columns][~(background.holiday | background.odd)[change.last + 1 :]]
-    for_good = bool(np.isnan(later).all())
-    if for_good and not np.isnan(background.level[max(0, here[-1] - _SAME_DAYS) :, columns]).all():
-        last = len(data.times) - 1
-
-    names = [data.sensors[column] for column in columns[order]]
-    subject = "The whole network" if change.wide else words.subject(names[: int(main.sum())])
-    many, far = not change.wide and main.sum() > 1, words.how_far(share)
-    if for_good:
-        headline = f"{subject} {'are' if many else 'is'} {'still ' * still}{far} since {words.day(began)}"
-    else:
-        lasted = words.length((background.days[change.last] - background.days[change.first] + 1) * DAY)
-        headline = f"{subject} {'were' if many else 'was'} {far} for {lasted}"
-    detail = _when(background, change, began, data.times[last], for_good) + _figures(
-        observed[:, main], usual[:, main], counts
-    )
-    if diverted:
-        risen = float(divide(total(observed[:, ~main]), total(usual[:, ~main]))) - 1
-        others = words.places(names[int(main.sum()) :])
-        detail += f" Likely a diversion: meanwhile {others} read {words.how_far(risen)}."
-    elif share < -0.95 and counts:
-        detail += " The road was closed, or the sensor counts next to nothing."
-    impact = float(abs(gained[main].sum()))
-    finding = Finding(
-        LASTING, start, data.times[last], [(first, last)], columns[order].tolist(), share, impact, headline, detail,
-        "diversion" if diverted else "network" if change.wide else "", levels=change.levels,
-    )  # fmt: skip
-    if 2 * len(columns) >= len(data.sensors) and (around := period_around(background, change.first, change.last)):
-        return replace(finding, kind=HOLIDAY, headline=f"The days around {around} were {far}")
-    return finding
-
-
-def _when(background: Background, change: Change, began: pd.Timestamp, end: pd.Timestamp, for_good: bool) -> str:
-    when = f"Up to the last reading, on {words.day(end)}" if for_good else words.days(began, end)
-    before = background.level[: change.first, list(change.levels)]
-    seen = np.flatnonzero((before == before).any(axis=1))
-    if not len(seen) or background.days[change.first] - background.days[seen[-1]] > 7:
-        when += " (it may have begun earlier, where there are no readings)"
-    return f"{when}: "
-
-
-def _figures(observed: np.ndarray, usual: np.ndarray, counts: bool) -> str:
-    if not counts:
-        return f"{words.amount(float(mean(observed)), float(mean(usual)), False)}."
-    a_day, as_usual = (float(total(mean(each, 0))) for each in (observed, usual))
-    gained = float(total(observed - usual))
-    in_all = f"{words.about(abs(gained))} {'fewer' if gained < 0 else 'more'} in all"
-    return f"{words.about(a_day)} a day instead of {words.about(as_usual)}, or {in_all}."

@@ -7,7 +7,7 @@ import numpy as np
 from zoo.findings.arrays import divide, evenly, mean, quantile
 from zoo.findings.usual import SUNDAY
 
-_SHIFTS = np.array([shift for shift in range(-12, 13) if abs(shift) >= 3])  # a late morning is no wrong clock
+_SHIFTS = np.array([way * hours for hours in range(3, 19) for way in (-1, 1)])  # a late morning is no wrong clock
 _MATCH = 0.1  # an hour fits if it is within this share of the day's range
 _LEAST_MATCH, _PAST_NOISE = 0.03, 2.5  # or within these: a logarithm, and times the middling misfit
 
@@ -19,7 +19,7 @@ class Demands(NamedTuple):
     left: float
 
 
-_HALF_A_DAY = 12
+_HALF_A_DAY, _PART_OF_A_DAY = 12, 7  # hours; a wrong clock often loses the rest of the day
 NETWORK = Demands(5, 0.5)
 """A clock may be set right, or wrong anew, during the day. So where half a day misfits, half of that may be left."""
 SENSOR = Demands(_HALF_A_DAY, 0.25)
@@ -58,7 +58,8 @@ def find_shifts(
     as_stamped = np.minimum(misfits(midnight), misfits(SUNDAY * 24))
     shifted = np.stack([misfits(midnight - shift) for shift in _SHIFTS])
     left = np.where(as_stamped >= _HALF_A_DAY, demands.left, SENSOR.left)
-    wrong = (as_stamped >= demands.misfits) & (shifted.min(axis=0) <= left * as_stamped)
+    enough = np.clip(0.75 * (seen == seen).sum(axis=1), min(demands.misfits, _PART_OF_A_DAY), demands.misfits)
+    wrong = (as_stamped >= enough) & (shifted.min(axis=0) <= left * as_stamped)
     shifts[day[wrong], column[wrong]] = _SHIFTS[shifted.argmin(axis=0)][wrong]
     return shifts
 

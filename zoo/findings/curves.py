@@ -7,12 +7,12 @@ import pandas as pd
 
 from datamodules.clock import DAY, HOUR, from_wall_clock
 from zoo.findings import words
-from zoo.findings.arrays import divide, mean, total
+from zoo.findings.arrays import divide, longest, mean, total
 from zoo.findings.background import Background
-from zoo.findings.changes import usual_days
 from zoo.findings.finding import CLOCK, HOLIDAY, WIDE, Finding
 from zoo.findings.hours import dates_of
 from zoo.findings.incidents import usual_at
+from zoo.findings.lasting import usual_days
 from zoo.findings.usual import ratio_of
 
 _MOST_POINTS = 500
@@ -35,7 +35,7 @@ def curve(background: Background, finding: Finding, column: int | None = None) -
         or (finding.kind == CLOCK and len(finding.columns) > 5)
     )
     columns = [column] if column is not None else finding.columns if wide else finding.columns[:1]
-    first, last = max(finding.spans, key=lambda span: span[1] - span[0])
+    first, last = longest(finding.spans)
     begins, ends = survey.hours.clock[[first, last]].tolist()
     counts = bool(survey.counts[columns].all())
     if finding.levels is not None or ends - begins > _LONG or survey.hours.per_day == 1:

@@ -10,7 +10,7 @@ from zoo.findings.arrays import NORMAL_MEDIAN, quantile
 LEAST_DAYS = 3
 _MOST_COST = 5.0  # of one day, in its noise, and of a step: so two odd days never pay for two steps, and three can
 _FARTHEST = 2.5  # logarithms beyond it are all "next to nothing" or "many times as much"
-_RECENT, _REMEMBERED = 14, 56  # usual days that give the level to compare with
+_RECENT, _REMEMBERED = 14, 42  # usual days that give the level to compare with
 _UNMISTAKABLE = 0.9  # a logarithm: 60% lower, or two and a half times as high
 _WITHIN = 1.3  # a change within a change must be so much larger
 _BACK = 7  # days at the usual level that end a change
@@ -122,7 +122,7 @@ def _against(usual_days: np.ndarray, series: np.ndarray, parts: list[Stretch], b
             usual_days, at = np.append(usual_days, part.days)[-_REMEMBERED:], at + 1
             continue
         back = [(each.level - usual) * np.sign(size) < min(least, 0.5 * abs(size)) for each in parts]
-        apart = Bar(_WITHIN * bar.least, bar.wander)
+        apart = bar._replace(least=_WITHIN * bar.least)
         end, returns = _last_part(parts, at, back, apart.over(np.inf))
         days = np.concatenate([each.days for each in parts[at : end + 1]])
         level = _middle(series[days])

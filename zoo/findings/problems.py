@@ -7,7 +7,7 @@ import numpy as np
 
 from datamodules.clock import HOUR
 from zoo.findings import words
-from zoo.findings.arrays import stretches
+from zoo.findings.arrays import longest, stretches
 from zoo.findings.finding import CLOCK, FAULT, OUTAGE, Finding
 from zoo.findings.outages import Spans, feed_outage, occasions, silences
 from zoo.findings.survey import Survey
@@ -38,7 +38,7 @@ def _by_sensor(survey: Survey, cause: str, spans: dict[int, Spans]) -> Iterator[
     lost = {column: sum(last - first + 1 for first, last in own) for column, own in spans.items()}
     groups = defaultdict(list)
     for column in sorted(spans, key=lambda column: -lost[column]):
-        groups[tuple(hours.cell[list(max(spans[column], key=lambda span: span[1] - span[0]))])].append(column)
+        groups[tuple(hours.cell[list(longest(spans[column]))])].append(column)
     for columns in groups.values():
         worst = columns[0]
         every = _merged([span for column in columns for span in spans[column]])
@@ -88,7 +88,7 @@ def _clock_errors(survey: Survey) -> Iterator[Finding]:
         by_days[tuple(np.flatnonzero(own[:, column]))].append(column)
     groups += [(np.array(days), columns) for days, columns in by_days.items()]
     for days, columns in groups:
-        shifts = survey.shifts[np.ix_(days, columns)]
+        shifts = survey.shifts[np.ix_(days, np.array(columns))]
         sizes, often = np.unique(shifts[shifts != 0], return_counts=True)
         shift = int(sizes[often.argmax()])
         spans = [survey.hours.rows_of_days(first, last) for first, last in stretches(days)]

@@ -80,7 +80,11 @@ def _tell(background: Background, first: int, last: int, name: str, scale: np.nd
     counts = bool(survey.counts.all())
     by_hour, as_usual = total(observed, 1), total(usual, 1)
     moved, change = np.abs(by_hour - as_usual).sum() / as_usual.sum(), by_hour.sum() / as_usual.sum() - 1
-    if scale is not None and moved < _LEAST_HOLIDAY:
+    # Speeds show a holiday only in the hours that are usually slow.
+    if (
+        scale is not None
+        and (moved if counts else np.fmax.reduce(np.abs(divide(by_hour, as_usual) - 1))) < _LEAST_HOLIDAY
+    ):
         return None
     each = hours.steps_each if counts else 1
     gained = total(survey.gained(observed * each, usual * each, np.arange(usual.shape[1]), 24 / hours.per_day), 0)
@@ -91,7 +95,7 @@ def _tell(background: Background, first: int, last: int, name: str, scale: np.nd
     sizes = [total(table) * each if counts else mean(table) for table in (observed, usual)]
     when = words.days(start, end) if whole_days else words.span(start, end, survey.data.step)
     detail = f"{when}: {words.amount(float(sizes[0]), float(sizes[1]), counts)}."
-    far = words.how_far(change) if abs(change) >= _ONE_WAY * moved else "at other hours than usual"
+    far = words.how_far(change) if abs(change) >= _ONE_WAY * moved else "higher at some hours and lower at others"
     if last > first:
         peak = int(np.abs(by_hour - as_usual).argmax())
         hour = f"{(first + peak) % 24:02d}:00"

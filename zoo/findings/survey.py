@@ -14,7 +14,7 @@ from zoo.findings.calendars import infer_calendar, sunday_likeness
 from zoo.findings.closures import closures_among, quiet_among
 from zoo.findings.hours import Hours, dates_of
 from zoo.findings.plausible import impossible, judge_readings
-from zoo.findings.usual import Usual, daily_level, learn_spread, learn_week
+from zoo.findings.usual import BY_SENSOR, Usual, daily_level, learn_spread, learn_week
 
 SENSORS_FOR_NETWORK = 100
 """So many are enough to tell what the whole network does."""
@@ -129,5 +129,5 @@ class Survey:
         return holiday_mask(dates_of(days), self.calendar)
 
     def usual(self) -> Usual:
-        tables = self.week, self.spread, self.ceiling, self.counts, self.speeds, self.level, self.days
-        return Usual(self.data.sensors, self.hours.step, *tables, self.inferred_calendar)
+        tables = {name: getattr(self, name) for name in (*BY_SENSOR, "days")}
+        return Usual(self.data.sensors, self.hours.step, **tables, calendar=self.inferred_calendar)

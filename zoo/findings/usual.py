@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.findings.arrays import divide, evenly, mean, middle_mean, quantile, running_median, total
+from zoo.findings.arrays import NORMAL_MEDIAN, divide, evenly, mean, middle_mean, quantile, running_median, total
 
 SUNDAY = 6
+BY_SENSOR = ("week", "spread", "ceiling", "counts", "speeds", "level")
 _MOST_WEEKS, _MOST_DAYS = 30, 150  # more would cost time and tell nothing new
 _LEAST_WEEKS = 3  # with fewer, one odd day would be its own usual, so like days stand in
 _TOO_LOW = 0.25  # a day at this share of the usual level says little of the week's shape
 _NEARLY_NONE = 0.02  # keeps the logarithm of an empty day finite
+_DAYS_FOR_HOURS = 7  # with fewer, an incident would be its own hour's spread
+_FEW_DAYS = 1.5  # and then each day is part of its own usual, which makes it look closer
 _TAIL, _NORMAL_TAIL = 0.9, 1.645  # so that a sensor that often strays has a wide spread
 
 
@@ -45,9 +48,8 @@ class Usual:
     def for_sensors(self, sensors: tuple[str, ...]) -> "Usual":
         """With NaN for an unknown one."""
         columns = pd.Index(self.sensors).get_indexer(pd.Index(sensors))
-        tables = ("week", "spread", "ceiling", "counts", "speeds", "level")
         chosen: dict[str, Any] = {
-            name: np.where(columns >= 0, getattr(self, name)[..., columns], np.float32("nan")) for name in tables
+            name: np.where(columns >= 0, getattr(self, name)[..., columns], np.float32("nan")) for name in BY_SENSOR
         }
         return replace(self, sensors=sensors, **chosen)
 
@@ -113,6 +115,8 @@ def learn_spread(means: np.ndarray, week: np.ndarray, days: np.ndarray, level: n
     rows = evenly(len(days), _MOST_DAYS)
     usual = week[days[rows] % 7] * np.exp(np.nan_to_num(running_median(level, 3)[rows]))[:, None]
     distance = np.abs(root(means[rows]) - root(usual))
-    by_hour = quantile(distance, _TAIL) / _NORMAL_TAIL
-    floor = np.fmax(0.8 * quantile(by_hour), 0.005 * root(np.fmax.reduce(np.abs(week), axis=(0, 1))))
+    by_hour = quantile(distance, _TAIL, least=_DAYS_FOR_HOURS) / _NORMAL_TAIL
+    pooled = quantile(distance.reshape(-1, distance.shape[2])) / NORMAL_MEDIAN
+    overall = np.where(np.isnan(by_hour).all(axis=0), _FEW_DAYS * pooled, 0.8 * quantile(by_hour))
+    floor = np.fmax(overall, 0.005 * root(np.fmax.reduce(np.abs(week), axis=(0, 1))))
     return np.fmax(by_hour, np.fmax(floor, 1e-6)).astype(np.float32)
