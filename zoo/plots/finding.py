@@ -11,7 +11,6 @@ from zoo.plots.changes import by_sensor
 from zoo.plots.style import SHADE, Figure, against_usual, label, local, stamp
 
 _MOST_BANDS = 30
-_CLEAR_CHANGE = 0.1  # a sensor that moves less is not the other side of a diversion
 
 
 def of_finding(account: Account, finding: Finding) -> Figure:
@@ -28,7 +27,7 @@ def of_finding(account: Account, finding: Finding) -> Figure:
         "shapes": _bands(account, finding, curves[0].frame.index),
         "annotations": [],
     }
-    domains = [[0, 1]] if len(curves) == 1 else [[0.56, 1], [0, 0.44]]
+    domains: list[list[float]] = [[0, 1]] if len(curves) == 1 else [[0.56, 1], [0, 0.44]]
     for curve, axis, domain in zip(curves, ("", "2"), domains, strict=False):
         frame = curve.frame
         pair = against_usual(local(frame.index), frame["observed"].to_numpy(float), frame["usual"].to_numpy(float))
@@ -43,7 +42,7 @@ def _second_sensor(account: Account, finding: Finding) -> int | None:
     """The rise beside a drop, or where an incident began."""
     if finding.cause == "diversion":
         changes = by_sensor(account, finding)
-        opposed = np.flatnonzero(changes * np.sign(changes[0]) < -_CLEAR_CHANGE)
+        opposed = np.flatnonzero(changes * changes[0] < 0)
         return int(finding.columns[opposed[0]]) if len(opposed) else None
     return finding.origin if finding.kind == INCIDENT and finding.origin != finding.columns[0] else None
 
@@ -55,8 +54,10 @@ def _bands(account: Account, finding: Finding, drawn: pd.DatetimeIndex) -> list[
         return []
     half = np.median(np.diff(points)) / 2 if len(points) > 1 else np.timedelta64(1, "s")
     bands = []
-    for rows in finding.spans:
-        ends = np.array([times[row].tz_localize(None) for row in rows], dtype="datetime64[s]")
+    spans = [(times[first], times[last]) for first, last in finding.spans]
+    spans[0] = min(finding.start, spans[0][0]), spans[0][1]  # a change may have begun before the data
+    for span in spans:
+        ends = np.array([time.tz_localize(None) for time in span], dtype="datetime64[s]")
         if ends[1] >= points[0] and ends[0] <= points[-1] + 2 * half:
             first, last = points[(np.searchsorted(points, ends, side="right") - 1).clip(0)]
             bands.append((stamp(pd.Timestamp(first - half)), stamp(pd.Timestamp(last + half))))

@@ -18,7 +18,10 @@ def overview(account: Account) -> Figure:
     title = "daily total" if account.counts else "daily mean"
     if len(days) > _MOST_DAYS:
         days, title = _by_week(days), f"{title}, mean of 7 days"
+    if account.data.step <= pd.Timedelta(days=1):
+        days = days.asfreq("D")  # no line across days without stamps
     traces = against_usual(local(days.index), days["observed"].to_numpy(), days["usual"].to_numpy())
+    traces[0]["name"] = "usual week"
     leading = sorted(account.leading(LEADING), key=lambda position: account.findings[position].start)
     findings = [account.findings[position] for position in leading]
     marks = {
@@ -34,9 +37,10 @@ def overview(account: Account) -> Figure:
         "showlegend": False,
         "cliponaxis": False,
     }
+    margin = max((days.index[-1] - days.index[0]) / 40, pd.Timedelta(hours=12))
     layout = {
         "height": 340,
-        "xaxis": {"type": "date"},
+        "xaxis": {"type": "date", "range": [stamp(days.index[0] - margin), stamp(days.index[-1] + margin)]},
         "yaxis": {"domain": [0, 0.76], "rangemode": "tozero", "title": {"text": title}, "hoverformat": ",.4~r"},
         "yaxis2": {"domain": [0.78, 1], "range": [2.5, -0.5], "visible": False, "fixedrange": True},
     }

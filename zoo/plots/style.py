@@ -16,7 +16,7 @@ _KINDS = {"lasting change": "#7a3fa0", "network-wide": "#0d7a78", "incident": "#
 LAYOUT: dict[str, Any] = {
     "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
     "font": {"family": "system-ui, sans-serif", "color": INK},
-    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+    "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "bgcolor": "rgba(0,0,0,0)"},
     "xaxis": {"automargin": True, "gridcolor": GRID},
     "yaxis": {"automargin": True, "gridcolor": GRID, "zerolinecolor": MUTED},
 }

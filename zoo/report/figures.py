@@ -15,6 +15,7 @@ from zoo.plots.changes import by_sensor, relative
 from zoo.plots.style import DROP, INK, MUTED, SIGNED, SURGE, Figure, label, local
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS = 150, 750, 2000
+_MOST_OF_A_DAY = pd.Timedelta(hours=16)
 _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 
 
@@ -28,7 +29,8 @@ def numbers(array: Any, digits: int = 5) -> list[Any]:
 
 def changes(found: Detection, account: Account, finding: Finding) -> np.ndarray:
     """At each of the finding's sensors. Days would dilute a short one, and a model may have got used to a long one."""
-    if finding.kind != INCIDENT and finding.end - finding.start + found.data.step >= pd.Timedelta(hours=18):
+    length = finding.end - finding.start + found.data.step
+    if len(finding.columns) == 1 or (finding.kind != INCIDENT and length >= _MOST_OF_A_DAY):
         return by_sensor(account, finding)
     cells = slice(finding.spans[0][0], finding.spans[-1][1] + 1), list(finding.columns)
     return relative(found.data.values[cells], found.expected.to_numpy()[cells], axis=0)
@@ -59,7 +61,7 @@ def heatmap(found: Detection, account: Account) -> Figure:
     seconds = np.interp(np.arange(cells.shape[1]), used, local(data.times)[first_rows].astype(np.int64))
     width = np.median(np.diff(seconds)) if len(seconds) > 1 else max(data.step.total_seconds(), 1)
     edges = np.append(seconds, seconds[-1] + width).astype("datetime64[s]")
-    names = [label(data.sensors[column], 24) for column in shown]
+    names = [label(data.sensors[column], 34) for column in shown]
     names = [f"{name}{' ' * names[:row].count(name)}" for row, name in enumerate(names)]
     trace = {
         "type": "heatmap",

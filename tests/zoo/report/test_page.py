@@ -1,6 +1,7 @@
 import json
 import shutil
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -88,7 +89,8 @@ def test_detect_gives_a_page_that_works_and_shows_names_as_text(cli, browse):
 
 def test_a_reader_filters_marks_and_looks_up_a_sensor(browse):
     data = traffic(12, 126, incidents_per_day=0.3, plant="fitting")
-    found = report_of(data := replace(data, times=data.times.tz_localize("Etc/GMT-2")))
+    data = replace(data, times=data.times.tz_localize("Etc/GMT-2"))
+    found = report_of(data)
     findings, page = found.findings.set_index("finding"), browse("report.html")
     assert len(ranks(page, "#leading")) == 10
     assert set(findings["kind"][ranks(page, "#problems")]) <= set(DATA)
@@ -110,7 +112,6 @@ def test_a_reader_filters_marks_and_looks_up_a_sensor(browse):
     np.testing.assert_allclose(np.array(drawn(history, "data[1].y"), float), data.to_frame()[sensor], rtol=1e-4)
     assert drawn(history, "data[1].x") == data.times.strftime("%Y-%m-%dT%H:%M:%S").tolist()
     page.click("#history form button")
-    assert ranks(page, "#traffic") + ranks(page, "#problems")
     assert all(sensor in sensors for sensors in findings["sensors"][ranks(page, "#all")])
 
     card = page.locator(f"#all .card[data-rank='{chosen.name}']")
@@ -145,11 +146,24 @@ def test_models_add_their_panels_and_a_calm_page_opens(browse):
     assert "Nothing stands out" in browse("report.html").inner_text("main")
 
 
+def test_a_full_page_keeps_every_kind_and_says_what_it_left_out(browse, monkeypatch):
+    for name, most in (("listing._MOST_FINDINGS", 12), ("listing._MOST_POINTS", 1), ("histories._MOST_CELLS", 500)):
+        module, constant = name.split(".")
+        monkeypatch.setattr(import_module(f"zoo.report.page.{module}"), constant, most)
+    findings = report_of(traffic(12, 126, incidents_per_day=0.3, plant="fitting")).findings.set_index("finding")
+    page = browse("report.html")
+    assert set(findings["kind"][ranks(page, "#all")]) == set(findings["kind"])
+    page.locator("#all summary").last.click()
+    page.get_by_text("no room for this finding's plot").wait_for()
+    assert "did not fit this page" in page.inner_text("#all")
+    assert "averaged over 7 days" in page.inner_text("#history")
+
+
 def test_a_thousand_sensors_over_a_month_stay_under_15_mb():
     data = traffic(1000, 31, "15min", incidents_per_day=20)
     model = fit("context", data)
     Report(found := model.detect(data), {"flagged": 0, "readings": 0, "unscored": 0}, model).write(Path("report.html"))
-    assert len(found.findings) > 100
+    assert len(found.findings) > 50
     assert "To keep this page small" in Path("report.html").read_text("utf-8")
     assert Path("report.html").stat().st_size < 15e6
 

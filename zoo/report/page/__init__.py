@@ -1,5 +1,6 @@
 """`report.html`: one file that needs no network."""
 
+import json
 from collections import Counter
 from importlib.resources import files
 from pathlib import Path
@@ -14,13 +15,13 @@ from zoo.detector import Detector
 from zoo.findings.finding import DATA, TRAFFIC
 from zoo.findings.words import number, places, span
 from zoo.plots import overview, style
-from zoo.plots.changes import relative
+from zoo.plots.changes import against_season
 from zoo.plots.network import LEADING
 from zoo.plots.style import Figure
 from zoo.report import figures
 from zoo.report.page.histories import histories
 from zoo.report.page.listing import entries
-from zoo.report.page.packing import pack
+from zoo.report.page.packing import pack, plain
 from zoo.report.tables import flatten
 from zoo.report.text import accuracy_rows
 
@@ -32,9 +33,6 @@ class Report:
     """
     Args:
         tested: Boolean, broadcasts to the data: the readings that `metrics` counted.
-
-    Attributes:
-        figures: The main figures by name, as Plotly's dictionaries.
     """
 
     def __init__(
@@ -42,16 +40,21 @@ class Report:
     ) -> None:
         panels = model.panels(found)
         self.found, self.metrics, self.model, self.panels = found, metrics, model.model_name(), panels
-        self.figures: dict[str, Figure] = {
+        self._figures: dict[str, Figure] = {
             "overview": overview(found._account),
             "heatmap": figures.heatmap(found, found._account),
             "by_hour": figures.by_hour(found),
         }
         if "recall" in metrics and (curve := figures.precision_recall(found, np.asarray(tested), metrics)):
-            self.figures["precision_recall"] = curve
-        self.figures |= {
+            self._figures["precision_recall"] = curve
+        self._figures |= {
             f"panel_{n}": figures.of_panel(panel) for n, panel in enumerate(panels) if panel.kind != "table"
         }
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        """The main figures by name, as Plotly's dictionaries of plain lists, which any viewer reads."""
+        return json.loads(json.dumps(self._figures, default=plain))
 
     def write(self, path: Path) -> None:
         import jinja2
@@ -73,12 +76,12 @@ class Report:
             leading=[account.findings[rank - 1] for rank in payload["leading"]],
             remarks=account.remarks,
             coarseness=coarseness,
-            rows_shown=len(self.figures["heatmap"]["data"][0]["y"]),
+            rows_shown=len(self._figures["heatmap"]["data"][0]["y"]),
             model=self.model,
             metrics=self.metrics,
             threshold=number(found.threshold),
             accuracy=accuracy_rows(self.metrics),
-            curve="precision_recall" in self.figures,
+            curve="precision_recall" in self._figures,
             panels=[
                 (panel, flatten(panel.content.head(_TABLE_ROWS)).round(2) if panel.kind == "table" else None)
                 for panel in self.panels
@@ -94,15 +97,12 @@ class Report:
 
     def _payload(self) -> dict[str, Any]:
         data, account = self.found.data, self.found._account
-        observed, usual = account.daily
+        days = against_season(account)
         return {
-            "figures": self.figures,
+            "figures": self._figures,
             "findings": entries(self.found, account),
             "leading": [position + 1 for position in account.leading(LEADING)],
-            "days": {
-                "dates": style.local(observed.index),
-                "change": relative(observed.to_numpy(), usual.to_numpy(), 1),
-            },
+            "days": {"dates": style.local(days.index), "change": days.to_numpy()},
             "step": data.step.total_seconds(),
             "sensors": data.sensors,
             "places": None if data.coordinates is None else figures.numbers(data.coordinates, digits=9),

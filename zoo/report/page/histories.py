@@ -47,7 +47,7 @@ def _means(observed: pd.DataFrame, usual: pd.DataFrame, seconds: int) -> tuple[p
     return observed.groupby(bins).mean(), usual.where(observed.notna()).groupby(bins).mean()
 
 
-def _view(title: str, observed: pd.DataFrame, usual: pd.DataFrame, reference: str = "usual") -> dict[str, Any]:
+def _view(title: str, observed: pd.DataFrame, usual: pd.DataFrame, reference: str = "usual week") -> dict[str, Any]:
     return {
         "title": title,
         "reference": reference,

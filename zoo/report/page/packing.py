@@ -24,3 +24,10 @@ def pack(array: Any) -> Any:
     floats = np.where(np.isfinite(array), array.astype(float).clip(-largest, largest), np.nan).astype(np.float32)
     rounded = (floats.view(np.uint32) + 128).astype(">u4")
     return {"$numbers": base64.b64encode(rounded.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()).decode()}
+
+
+def plain(array: Any) -> Any:
+    """Likewise, but as the lists that need no unpacking."""
+    if array.dtype.kind == "M":
+        return array.astype(str).tolist()
+    return np.where(np.isfinite(array), array, np.array(None)).tolist()

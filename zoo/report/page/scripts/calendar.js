@@ -1,5 +1,7 @@
 // Months of days, each tinted by the network's change and dotted with the kinds of finding that begin on it.
-const [PLAIN_CHANGE, FULL_CHANGE] = [0.05, 0.5];
+const sizes = days.change.filter((change) => change !== null).map(Math.abs).sort((a, b) => a - b);
+const PLAIN_CHANGE = Math.min(0.3, Math.max(0.05, 2 * (sizes[sizes.length >> 1] ?? 0))); // everyday swings get no tint
+const FULL_CHANGE = 0.45 + PLAIN_CHANGE;
 const MONTHS_AT_ONCE = 14; // more are shown a year at a time
 const MOST_DOTS = 3;
 
@@ -12,7 +14,7 @@ function grouped(items, keyOf) {
 function dayOf(date, change, findings) {
   const colours = [...new Set(findings.map((finding) => report.colours[finding.kind]))].slice(0, MOST_DOTS);
   const dots = colours.map((colour) => make("i", { className: "dot", style: `background: ${colour}` }));
-  const size = change === null ? "too few readings" : `${change < 0 ? "" : "+"}${Math.round(100 * change)}% against usual`;
+  const size = change === null ? "too few readings" : `${change < 0 ? "" : "+"}${Math.round(100 * change)}% for the season`;
   const title = [`${date}: ${size}`, ...findings.slice(0, 5).map((finding) => finding.headline)].join("\n");
   const day = make("button", { type: "button", title, ariaLabel: title }, make("span", {}, Number(date.slice(8))), ...dots);
   const strength = 0.6 * Math.min(1, Math.abs(change) / FULL_CHANGE);
@@ -27,18 +29,19 @@ function dayOf(date, change, findings) {
 function monthOf(month, changes, beginning) {
   const first = new Date(`${month}-01T00:00:00Z`);
   const length = new Date(Date.UTC(first.getUTCFullYear(), first.getUTCMonth() + 1, 0)).getUTCDate();
-  const days = Array.from({ length }, (_, index) => {
+  const cells = Array.from({ length }, (_, index) => {
     const date = `${month}-${String(index + 1).padStart(2, "0")}`;
-    if (!changes.has(date) && !beginning.has(date)) return make("span", { className: "outside" }, index + 1);
+    const within = report.step <= DAY / 1000 && days.dates[0] < date && date < days.dates.at(-1);
+    if (!within && !changes.has(date) && !beginning.has(date)) return make("span", { className: "outside" }, index + 1);
     return dayOf(date, changes.get(date) ?? null, beginning.get(date) ?? []);
   });
-  days[0].style.gridColumnStart = first.getUTCDay() || 7;
+  cells[0].style.gridColumnStart = first.getUTCDay() || 7;
   const name = first.toLocaleDateString("en", { month: "long", year: "numeric", timeZone: "UTC" });
-  return make("div", { className: "month" }, make("h3", {}, name), ...[..."MTWTFSS"].map((day) => make("span", {}, day)), ...days);
+  return make("div", { className: "month" }, make("h3", {}, name), ...[..."MTWTFSS"].map((day) => make("span", {}, day)), ...cells);
 }
 
 function startCalendar() {
-  const { dates, change } = unpack(report.days);
+  const { dates, change } = days;
   const changes = new Map(dates.map((stamp, row) => [stamp.slice(0, 10), change[row]]));
   const beginning = grouped(report.findings, (finding) => finding.start.slice(0, 10));
   const months = [...new Set(dates.map((stamp) => stamp.slice(0, 7)))];

@@ -61,11 +61,12 @@ function fill(body, finding) {
 
 function cardOf(finding) {
   const span = (className, ...children) => make("span", { className }, ...children);
+  const unbroken = (text) => text.split(/(\d{4}-\d\d-\d\d)/).map((part, index) => (index % 2 ? span("date", part) : part));
   const summary = make(
     "summary",
     {},
     span("which", span("rank", `No. ${finding.rank}`), span("kind", finding.kind)),
-    span("words", make("strong", {}, finding.headline), span("verdict"), span("detail", finding.detail)),
+    span("words", make("strong", {}, ...unbroken(finding.headline)), span("verdict"), span("detail", ...unbroken(finding.detail))),
     thumbnail(finding),
   );
   const body = make("div", { className: "opened" });

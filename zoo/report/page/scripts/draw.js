@@ -1,5 +1,5 @@
 // Elements and plots. Text from the data reaches the page as text nodes, and Plotly only through `label`.
-const PRINTED_WIDTH = 700;
+const PRINTED_WIDTH = 690;
 const byId = (id) => document.getElementById(id);
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const label = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "%&#123;");
@@ -58,6 +58,6 @@ addEventListener("beforeprint", () => {
   for (const plot of document.querySelectorAll(".js-plotly-plot")) {
     const width = plot.querySelector(".main-svg").getAttribute("width");
     plot.style.setProperty("--width", `${width}px`);
-    plot.style.setProperty("--zoom", Math.min(1, PRINTED_WIDTH / width));
+    plot.style.setProperty("--zoom", Math.min(1, PRINTED_WIDTH / Math.max(width, plot.parentElement.clientWidth)));
   }
 });

@@ -46,7 +46,7 @@ function showHistory(element, column) {
   });
   clear(element);
   element.append(heading, make("div", { className: "buttons controls", hidden: views.length < 2 }, ...buttons), plot);
-  buttons[element.dataset.view ?? (unpack(report.days.dates).length > FEW_DAYS ? 0 : views.length - 1)].click();
+  buttons[element.dataset.view ?? (days.dates.length > FEW_DAYS ? 0 : views.length - 1)].click();
 }
 
 function startHistory() {

@@ -7,11 +7,13 @@ for (const rank of report.leading) {
 }
 startCalendar();
 startFilters();
-startHistory();
-for (const [id, figure] of Object.entries(report.figures)) if (byId(id)) draw(byId(id), figure);
 
-// A number in the overview opens its finding.
-byId("overview").on("plotly_click", ({ points }) => {
-  const card = document.querySelector(`#leading .card[data-rank="${Number(points[0].text)}"]`);
-  if (card) Object.assign(card, { open: true }).scrollIntoView();
+// Plotly comes last in the file, so that the findings can be read while it loads.
+addEventListener("DOMContentLoaded", () => {
+  startHistory();
+  for (const [id, figure] of Object.entries(report.figures)) if (byId(id)) draw(byId(id), figure);
+  byId("overview").on("plotly_click", ({ points }) => {
+    const card = document.querySelector(`#leading .card[data-rank="${Number(points[0].text)}"]`);
+    if (card) Object.assign(card, { open: true }).scrollIntoView();
+  });
 });

@@ -26,3 +26,5 @@ function unpack(value) {
   if ("$times" in value) return unpackTimes(value.$times);
   return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, unpack(inner)]));
 }
+
+const days = unpack(report.days);
