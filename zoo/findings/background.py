@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from zoo.findings.arrays import evenly, mean, quantile, total
-from zoo.findings.levels import Bar, Episode, episodes, noise_at, segment, stretches_of
+from zoo.findings.levels import LEAST_DAYS, Bar, Episode, episodes, noise_at, segment, stretches_of
 from zoo.findings.survey import SENSORS_FOR_NETWORK, Survey
 from zoo.findings.usual import ratio_of
 
@@ -147,7 +147,7 @@ def _follow(level: np.ndarray, least: float) -> tuple[np.ndarray, list[list[Epis
     steady, found = np.zeros(level.shape[::-1], dtype=np.float32), []
     for column, (series, starts) in enumerate(zip(level.T.copy(), segment(level, noise), strict=True)):
         parts = stretches_of(series, starts)
-        for number, part in enumerate(parts):
+        for number, part in enumerate(parts if len(series) > LEAST_DAYS else []):  # fewer days show no level
             steady[column, part.days[0] if number else 0 :] = part.level
         found.append(list(episodes(series, parts, Bar(least, wander[column]))))
     return steady, found

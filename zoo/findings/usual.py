@@ -113,7 +113,7 @@ def root(values: np.ndarray) -> np.ndarray:
 def learn_spread(means: np.ndarray, week: np.ndarray, days: np.ndarray, level: np.ndarray) -> np.ndarray:
     """(hours, N). An hour has few days to learn from, so it never gets less than most of the sensor's own."""
     rows = evenly(len(days), _MOST_DAYS)
-    usual = week[days[rows] % 7] * np.exp(np.nan_to_num(running_median(level, 3)[rows]))[:, None]
+    usual = week[days[rows] % 7] * np.exp(np.nan_to_num(running_median(level, 3)[rows]) * (len(days) > 3))[:, None]
     distance = np.abs(root(means[rows]) - root(usual))
     by_hour = quantile(distance, _TAIL, least=_DAYS_FOR_HOURS) / _NORMAL_TAIL
     pooled = quantile(distance.reshape(-1, distance.shape[2])) / NORMAL_MEDIAN

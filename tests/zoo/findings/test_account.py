@@ -1,5 +1,4 @@
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import zoo
-from datamodules import Simulated, TrafficData, read
+from datamodules import Simulated, TrafficData
 from datamodules.days_off import holiday_mask
 from tests.support import fit, table, traffic
 from zoo.findings import arrays
@@ -147,15 +146,14 @@ def test_faults_are_not_learnt_as_usual(name):
     assert expected[False] != pytest.approx(expected[None], rel=0.2)
 
 
-def test_a_checkpoint_without_a_memory_gives_findings_too():
-    stored = Path(__file__).parent.parent / "stored"
-    data = read(stored / "new.csv")
-    data.values[5:9, 2] *= 0.1
-    for name in ("context", "profile"):
-        findings = zoo.load(stored / f"{name}.ckpt").detect(data).findings
-        assert any(each.sensors[0] == "S2" and each.change < -0.7 for each in findings.itertuples()), findings[
-            "text"
-        ].tolist()
+@pytest.mark.parametrize("name", ["context", "profile"])
+def test_a_checkpoint_without_a_memory_gives_findings_too(name):
+    model, frame = fit(name, CALM.during(slice(-48))), CALM.to_frame()[-48:]
+    model.layout = replace(model.layout, usual=None)  # as in format 1
+    frame.iloc[9:15, 2] *= 0.2
+    (finding,) = model.detect(with_frame(frame)).findings.itertuples()
+    assert (finding.kind, finding.sensors) == ("incident", ["S2"])
+    assert finding.change == pytest.approx(-0.8, abs=0.03)
 
 
 @settings(max_examples=25)
