@@ -1,5 +1,6 @@
 """All findings of some data. The large is explained first, and the local is judged against what is left."""
 
+from collections import defaultdict
 from functools import cached_property
 from itertools import zip_longest
 
@@ -10,7 +11,7 @@ from zoo.findings import words
 from zoo.findings.background import Background
 from zoo.findings.changes import find_changes
 from zoo.findings.curves import Curve, curve
-from zoo.findings.finding import CLOCK, DATA, HOLIDAY, TRAFFIC, Finding
+from zoo.findings.finding import CLOCK, HOLIDAY, INCIDENT, LASTING, WIDE, Finding
 from zoo.findings.hours import dates_of
 from zoo.findings.incidents import Flags, find_incidents
 from zoo.findings.lasting import tell_change
@@ -64,9 +65,13 @@ class Account:
 
     def leading(self, most: int = 10) -> list[int]:
         """The positions of so many findings: the first of each kind, and then further traffic of each kind in turn."""
-        by_kind = {kind: [n for n, each in enumerate(self.findings) if each.kind == kind] for kind in TRAFFIC + DATA}
-        firsts = sorted(own[0] for own in by_kind.values() if own)
-        rounds = zip_longest(*(by_kind[kind][1:] for kind in TRAFFIC if kind != HOLIDAY))
+        lanes: dict[tuple[str, bool], list[int]] = defaultdict(list)
+        for position, each in enumerate(self.findings):  # or the network's changes would crowd out the local ones
+            lanes[each.kind, each.cause == "network" and each.kind == LASTING].append(position)
+        firsts = [own[0] for own in lanes.values()]
+        rounds = zip_longest(
+            *(own[1:] for (kind, wide), own in lanes.items() if kind in (LASTING, WIDE, INCIDENT) and not wide)
+        )
         further = [n for each in rounds for n in sorted(n for n in each if n is not None)]
         return sorted(list(dict.fromkeys([*firsts, *further, *range(len(self.findings))]))[:most])
 

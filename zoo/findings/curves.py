@@ -44,9 +44,11 @@ def curve(background: Background, finding: Finding, column: int | None = None) -
         frame, unit = _hourly(background, columns, begins // DAY, ends // DAY), "Hourly"
     else:
         frame, unit = _by_step(background, columns[0], first, last), ""
+    weekly = len(frame) > _MOST_POINTS and unit == "Daily"
+    frame = frame.resample("7D").mean() if weekly else frame
     what = f"{unit} {'total' if counts else 'mean'}" if unit else "Readings"
     where = survey.data.sensors[columns[0]] if len(columns) == 1 else words.plural(len(columns), "sensor")
-    return Curve(frame, f"{what} at {where}")
+    return Curve(frame, f"{what} at {where}{', averaged by week' * weekly}")
 
 
 def _frame(observed: np.ndarray, usual: np.ndarray, counts: bool, times: pd.DatetimeIndex) -> pd.DataFrame:
@@ -83,7 +85,7 @@ def _daily(background: Background, finding: Finding, columns: list[int], first: 
         )
     if survey.hours.step <= DAY and len(frame) and (frame.index[-1] - frame.index[0]).days < 20 * _MOST_POINTS:
         frame = frame.asfreq("D")
-    return frame.resample("7D").mean() if len(frame) > _MOST_POINTS else frame
+    return frame
 
 
 def _hourly(background: Background, columns: list[int], first: int, last: int) -> pd.DataFrame:

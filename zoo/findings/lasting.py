@@ -17,6 +17,7 @@ from zoo.findings.usual import ratio_of
 
 _NEWS_FOR = 26 * 7  # days; an older change is the way things are, and new data does not repeat it
 _SHORT_GAP = 7  # days without readings, in whose middle a change is taken to have begun or ended
+_OUTSET, _GRADUAL = 10, 0.6  # a change that has under this share of its size in so many days is gradual
 _CLOSED = -0.95
 
 
@@ -52,13 +53,18 @@ def tell_change(background: Background, change: Change) -> Finding | None:
     subject, far = "The whole network" if change.wide else words.subject(names[:many]), words.how_far(share)
     several = many > 1 and not change.wide
     if for_good:
-        still = "still " if change.first < here[0] else ""
-        headline = f"{subject} {'are' if several else 'is'} {still}{far} since {words.day(start)}"
+        verb = ("is still", "are still") if change.first < here[0] else ("has been", "have been")
+        headline = f"{subject} {verb[several]} {far} since {words.day(start)}"
     else:
         lasted = words.length(((end.date() - start.date()).days + 1) * DAY)
         headline = f"{subject} {'were' if several else 'was'} {far} for {lasted}"
     when = f"Up to the last reading, on {words.day(end)}" if for_good else words.days(start, end)
     detail = f"{when}: {_figures(observed[:, main], usual[:, main], counts)}.{doubt}"
+    if not for_good or change.first >= here[0]:
+        early = _share(observed[:_OUTSET, main], usual[:_OUTSET, main])
+        detail += " It built up over weeks, as a season does." * bool(
+            np.log1p(max(early, _CLOSED)) / np.log1p(max(share, _CLOSED)) < _GRADUAL
+        )
     if diverted:
         risen = words.how_far(_share(observed[:, ~main], usual[:, ~main]))
         detail += f" Likely a diversion: meanwhile {words.places(names[many:])} read {risen}."

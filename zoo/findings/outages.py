@@ -82,7 +82,7 @@ def feed_outage(survey: Survey) -> Iterator[Finding]:
         step = pd.Timedelta(seconds=hours.step)
         stamps.append((data.times[spans[-1][0]] + step, data.times[spans[-1][1]] - step))
     lost = sum((end - start).total_seconds() + hours.step for start, end in stamps)
-    headline = f"No sensor reported for {words.length(lost)}"
+    headline = f"Nothing was reported for {words.length(lost)}{' in all' * (len(gaps) > 1)}"
     columns = list(range(len(data.sensors)))
     detail = occasions(stamps, survey)
     yield Finding(

@@ -44,7 +44,9 @@ def _by_sensor(survey: Survey, cause: str, spans: dict[int, Spans]) -> Iterator[
         every = _merged([span for column in columns for span in spans[column]])
         readings = words.plural(sum(lost[column] for column in columns), "impossible reading")
         alike = len({lost[column] for column in columns}) == 1
-        lasted = f"{'' if alike else 'up to '}{words.length(lost[worst] * hours.step)}"
+        lasted = (
+            f"{'' if alike else 'up to '}{words.length(lost[worst] * hours.step)}{' in all' * (len(spans[worst]) > 1)}"
+        )
         said = _SAID[cause].format(lasted=lasted, readings=readings)
         if cause == "silent" and lost[worst] == len(data.times):
             said = "never reported"
@@ -96,10 +98,11 @@ def _clock_errors(survey: Survey) -> Iterator[Finding]:
         whose = (
             "The network's clock"
             if wide[days[0]]
-            else f"The clock of {words.places([data.sensors[n] for n in columns])}"
+            else f"The clock at {words.places([data.sensors[n] for n in columns])}"
         )
         headline = f"{whose} was about {abs(shift)} hours {'ahead' if shift > 0 else 'behind'}"
         when = f"{words.days(*stamps[0])}." if len(spans) == 1 else occasions(stamps, survey)
-        detail = f"{when} The traffic is as usual, but the morning's 08:00 is stamped {(8 + shift) % 24:02d}:00."
+        other_day = {-1: " of the day before", 0: "", 1: " of the day after"}[(12 + shift) // 24]
+        detail = f"{when} The traffic is as usual, but noon is stamped {(12 + shift) % 24:02d}:00{other_day}."
         impact = float(survey.present[days][..., columns].sum())
         yield Finding(CLOCK, stamps[0][0], stamps[-1][1], spans, columns, np.nan, impact, headline, detail, "clock")

@@ -95,7 +95,7 @@ def daily_level(means: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """(D, N) the logarithm of observed over usual. NaN where a day has under half of the sensor's usual coverage."""
     observed, expected = day_totals(means, usual)
     coverage = divide(expected, total(usual, 1))
-    enough = coverage >= 0.5 * quantile(np.where(coverage > 0, coverage, np.nan))
+    enough = coverage >= 0.5 * np.nan_to_num(quantile(np.where(coverage > 0, coverage, np.nan), least=3), nan=1)
     ratio = divide(observed, expected * enough).clip(min=0)
     return np.log((ratio + _NEARLY_NONE) / (1 + _NEARLY_NONE)).astype(np.float32)
 

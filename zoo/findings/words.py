@@ -29,8 +29,7 @@ def places(sensors: list[str], most: int = 3) -> str:
     """The first few; fewer if their names are long."""
     while most > 1 and sum(map(len, sensors[:most])) > 50:
         most -= 1
-    rest = f" and {len(sensors) - most:,} more" if len(sensors) > most else ""
-    return ", ".join(sensors[:most]) + rest
+    return listed([*sensors[:most], f"{len(sensors) - most:,} more"] if len(sensors) > most else list(sensors))
 
 
 def subject(sensors: list[str]) -> str:

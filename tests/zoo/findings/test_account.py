@@ -93,7 +93,7 @@ def test_no_calendar_is_taken_where_many_fit_or_none():
     assert not detect(TrafficData.from_frame(frame))._account.remarks
 
 
-@pytest.mark.parametrize(("sensors", "whose"), [(slice(None), "The network's clock"), (["S2"], "The clock of S2")])
+@pytest.mark.parametrize(("sensors", "whose"), [(slice(None), "The network's clock"), (["S2"], "The clock at S2")])
 def test_a_wrong_clock_is_no_traffic(sensors, whose):
     frame = CALM.to_frame()
     frame.loc["2024-02-07", sensors] = frame.shift(9).loc["2024-02-07", sensors]
@@ -125,7 +125,7 @@ def test_problems_are_one_per_sensor_and_cause():
         ("sensor fault", 1),
     ]
     assert findings["text"].str.contains("On 3 occasions").sum() == 2
-    assert findings["text"].str.startswith("No sensor reported for 2 days").any()
+    assert findings["text"].str.startswith("Nothing was reported for 2 days").any()
 
 
 def test_nights_weekends_and_thin_sampling_are_no_outage():
