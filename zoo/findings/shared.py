@@ -100,7 +100,8 @@ def _tell(background: Background, first: int, last: int, name: str, scale: np.nd
         peak = int(np.abs(by_hour - as_usual).argmax())
         hour = f"{(first + peak) % 24:02d}:00"
         if hours.per_day > 1 and as_usual[peak] > 0:
-            detail += f" The largest gap was in the hour from {hour}, which was {words.how_far(by_hour[peak] / as_usual[peak] - 1)}."
+            gap = words.how_far(by_hour[peak] / as_usual[peak] - 1)
+            detail += f" The largest gap was in the hour from {hour}, which was {gap}."
     subject = "traffic was" if counts else "readings were"
     headline = f"{name}: {subject} {far}" if name else f"On {words.day(start)}, {subject} {far} across the network"
     order = columns[np.argsort(-np.sign(change) * gained[columns], kind="stable")].tolist()
