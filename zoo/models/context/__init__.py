@@ -100,7 +100,7 @@ class Context(Solver):
         """Turn the (T, N) `residuals` into scores, in place."""
         others = network.Others(self.loadings, self.noise, self.wildness, len(readings))
         for columns in chunks(readings):
-            others.hear(*_credible(residuals[:, columns].contiguous(), readings.observed[:, columns]), columns)
+            others.hear(_credible(residuals[:, columns].contiguous(), readings.observed[:, columns])[0], columns)
         for columns in chunks(readings):
             residual = residuals[:, columns].contiguous()
             credible, seen = _credible(residual, readings.observed[:, columns])

@@ -9,14 +9,14 @@ _MOST_LEARNT = 4  # larger residuals are anomalies, which must not become factor
 _LEAST_NOISE, _MOST_OWN = 0.1, 0.95  # for sensors that copy each other, and for one that is a factor by itself
 _MOST_TOLD = 8.0  # the most that one residual tells the other sensors
 
-_NOTABLE = 2.75  # in standard deviations: what a sensor does alone adds to its score from here on
+_NOTABLE = 2.5  # in standard deviations: what a sensor does alone adds to its score from here on
 _GAIN = 7  # for each one beyond, were the sensors to share all; local events then outrank a snowy day's thousands
-_NOISE = 1.75  # a score under this gains nothing, and the gain is whole at one more, so that there is no jump
+_NOISE = 2  # a score under this gains nothing, and the gain is whole at one more, so that there is no jump
 _MOST_ALONE = 2  # times the score, so that a lone blip still counts less
 _FAR, _FARTHEST, _FAR_PRIOR = 3, 30, 20  # the residuals that tell a sensor's tail; so many tame ones are added
 
 _LEAST_NETWORK, _SENSORS_FOR_MEDIAN = 6, 64  # fewer are no network; more tell no more of it
-_WIDE = 5 / 0.6745  # five standard deviations, in median distances; on bicycle counts a shower gives four
+_WIDE = 4.25 / 0.6745  # standard deviations, in median distances; on bicycle counts any shower gives three
 
 
 class Others:
@@ -28,24 +28,18 @@ class Others:
         common = loadings.square().sum(dim=1)
         self.gain = _GAIN * (common / (common + noise)).mean() / wildness
         self.factors = loadings.new_zeros(steps, loadings.shape[1])
-        self.unrest, self.heard = loadings.new_zeros(steps), loadings.new_zeros(steps)
 
-    def hear(self, residuals: Tensor, seen: Tensor, columns: slice) -> None:
-        told = residuals.clamp(-_MOST_TOLD, _MOST_TOLD)
-        self.factors += told @ self.into[columns]
-        self.unrest += told.abs_().sum(dim=1)
-        self.heard += seen.sum(dim=1)
+    def hear(self, residuals: Tensor, columns: slice) -> None:
+        self.factors += residuals.clamp(-_MOST_TOLD, _MOST_TOLD) @ self.into[columns]
 
     def bonus(self, scores: Tensor, residuals: Tensor, columns: slice) -> Tensor:
         """(T, n) what to add to the `scores` for what a sensor does alone. What the network shares gets nothing."""
         cell = (scores.flatten() > _NOISE).nonzero()[:, 0]
-        row, sensor = cell // scores.shape[1], cell % scores.shape[1] + columns.start
+        sensor = cell % scores.shape[1] + columns.start
         score, residual = scores.take(cell), residuals.take(cell)
         own, told = self.own[sensor], residual.clamp(-_MOST_TOLD, _MOST_TOLD)
         shared = ((self.factors @ self.back[:, columns]).take(cell) - own * told) / (1 - own)
-        # When all the others stray, each in its own way, the factors explain little, and yet this one is not alone.
-        unrest = (self.unrest[row] - told.abs()) / (self.heard[row] - 1).clamp(min=1)
-        alone = (residual - shared) * residual.sign() / self.noise[sensor].clamp(max=1).sqrt() / unrest.clamp(min=1)
+        alone = (residual - shared) * residual.sign() / self.noise[sensor].clamp(max=1).sqrt()
         beyond = (torch.minimum(alone, _MOST_ALONE * score) - _NOTABLE).relu()
         bonus = self.gain[sensor] * beyond * (score - _NOISE).clamp(max=1)
         return scores.new_zeros(scores.numel()).index_copy_(0, cell, bonus).view(scores.shape)

@@ -10,7 +10,7 @@ from zoo.models.context.levels import in_run
 _LOWEST, _CALM, _HIGHEST = 1.8, 4.0, 6.0  # the range; above the middle one, noise has next to no scores
 _GRAIN = 0.02
 # The scores of calm simulations, as two tails: a score, the share above it, and the rise in which that falls by e.
-_NOISE = ((2.0, 0.011, 0.26), (3.0, 0.002, 1.0))
+_NOISE = ((2.0, 0.0095, 0.26), (3.0, 0.002, 1.0))
 _FLAGS_PER_NOISE = 2  # flags must be twice what noise would give
 _SURENESS = 3  # and that by so many standard deviations of the count
 _BUDGET = 0.027  # the share of readings that local flags may take: one in a day and a half of hours
