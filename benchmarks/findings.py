@@ -16,7 +16,7 @@ from typing import Any, Literal
 import holidays
 import pandas as pd
 
-from benchmarks.findings_rivals import PEER, change_points, ends_of, say_if_peer_is_absent
+from benchmarks.findings_rivals import PEER, change_points, ends_of, peer_points, say_if_peer_is_absent
 from benchmarks.findings_speed import detect, speed
 from benchmarks.findings_truth import DAY, plant_changes, real_steps
 from benchmarks.harness import print_table, real_data, run_parts
@@ -102,7 +102,7 @@ def muenster() -> None:
     print(f"\nDE-NW's holidays that are not on a Sunday: {share(sum(row['named'] for row in rows), len(rows))} named.")
     print_table("Münster: holidays not named", (row for row in rows if not row.pop("named")))
 
-    steps, points = real_steps(data), change_points(found)
+    steps, points = real_steps(data), change_points(found) | peer_points(data)
     # A change of the whole network has ends at every sensor, and may meet a local step by chance.
     local = (findings["kind"] == "lasting change") & (findings["sensors"].map(len) <= len(data.sensors) / 4)
     points["findings at a quarter of the sensors or fewer"] = ends_of(findings[local], data)
@@ -154,13 +154,16 @@ def new_beside(findings: pd.DataFrame, untouched: pd.DataFrame, change: Any) -> 
 def planted() -> None:
     data = replace(AnoLT(path=str(real_data("anolt"))).load(), labels=None)
     untouched = detect(data)
-    before = change_points(untouched)
+    before = change_points(untouched) | peer_points(data)
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     missed, alone, total = [], 0, len(SEEDS) * PLANTED_SENSORS
     for seed in SEEDS:
         changed, truth = plant_changes(data, PLANTED_SENSORS, seed)
         found = detect(changed)
         points = change_points(found)
+        # The peer takes each sensor alone, so only those that were changed need another run.
+        for name, each in peer_points(changed.select(list(truth["sensor"]))).items():
+            points[name] = pd.concat([each, before[name][~before[name]["sensor"].isin(truth["sensor"])]])
         for name, each in points.items():
             counts[name]["points"] += len(each)
             for change in truth.itertuples():

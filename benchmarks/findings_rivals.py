@@ -20,13 +20,13 @@ _SCRIPT = Path(__file__).parent / "reference" / "traffic_anomaly_points.py"
 
 
 def change_points(found: Detection) -> dict[str, pd.DataFrame]:
-    """By method: the findings, the same model's events read as changes, and the peer under each of its settings."""
+    """By method: the findings, and the same model's events read as changes."""
     findings, events = found.findings, found.events[~found.events["fault"]]
     return {
         "findings": ends_of(findings[findings["kind"] == "lasting change"], found.data),
         "events": ends_of(events, found.data),
         "events of a day or more": ends_of(events[events["end"] - events["start"] >= pd.Timedelta(days=1)], found.data),
-    } | _peer_points(found.data)
+    }
 
 
 def ends_of(spans: pd.DataFrame, data: TrafficData) -> pd.DataFrame:
@@ -41,7 +41,8 @@ def say_if_peer_is_absent() -> None:
         print(f"\n{PEER} is left out: set TRAFFIC_ANOMALY_PYTHON to the interpreter of an environment that has it.")
 
 
-def _peer_points(data: TrafficData) -> dict[str, pd.DataFrame]:
+def peer_points(data: TrafficData) -> dict[str, pd.DataFrame]:
+    """By setting; empty without the peer. It takes minutes."""
     if not (python := os.environ.get("TRAFFIC_ANOMALY_PYTHON")):
         return {}
     readings = data.to_frame().melt(ignore_index=False).dropna().reset_index()
@@ -49,7 +50,7 @@ def _peer_points(data: TrafficData) -> dict[str, pd.DataFrame]:
         source, target = Path(folder, "readings.parquet"), Path(folder, "points.parquet")
         readings.to_parquet(source)
         try:
-            subprocess.run([python, "-I", _SCRIPT, source, target], check=True)
+            subprocess.run([python, "-I", _SCRIPT, source, target], check=True, stdout=subprocess.DEVNULL)
         except (OSError, subprocess.CalledProcessError):
             sys.exit(f"TRAFFIC_ANOMALY_PYTHON names {python}, which could not run traffic-anomaly.")
         points = pd.read_parquet(target).assign(change=0)

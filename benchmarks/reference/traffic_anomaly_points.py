@@ -12,7 +12,8 @@ from typing import Any
 import pandas as pd
 from traffic_anomaly import changepoint, decompose
 
-THRESHOLDS = (1, 2, 3, 5, 10, 20, 50, 100, 200, 500)  # on its score; 5 is its default
+THRESHOLDS = (1, 2, 3, 5, 10, 20, 50, 100, 200, 500)  # on its score
+DEFAULTS = ("readings", 5)
 
 
 def season_adjusted(readings: pd.DataFrame) -> pd.DataFrame:
@@ -29,7 +30,6 @@ def daily(readings: pd.DataFrame) -> pd.DataFrame:
 
 
 def points(readings: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    yield "defaults", changepoint(readings, "time", "value", "sensor")
     adjusted = season_adjusted(readings)
     days = daily(adjusted)
     forms: dict[str, tuple[pd.DataFrame, dict[str, Any]]] = {
@@ -43,9 +43,11 @@ def points(readings: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         ),
     }
     for name, (table, options) in forms.items():
+        # The threshold only filters its peaks, so one run serves for all.
         found = changepoint(table, "time", "value", "sensor", score_threshold=min(THRESHOLDS), **options)
         for threshold in THRESHOLDS:
-            yield f"{name}, score over {threshold}", found[found["score"] > threshold]
+            setting = "defaults" if (name, threshold) == DEFAULTS else f"{name}, score over {threshold}"
+            yield setting, found[found["score"] > threshold]
 
 
 if __name__ == "__main__":
