@@ -14,7 +14,7 @@ from datamodules import InputError, Simulated
 from tests.support import ROOT, fit, python, traffic
 from zoo.registry import model_class
 
-DATA = {"sensors": 6, "days": 28, "step": "1h"}
+DATA = {"sensors": 6, "days": 28, "step": "1h", "plant": "fitting", "incidents_per_day": 1}
 SMALL = ["--config", "demo", "--trainer.max_epochs", 2, *(f"--data.{key}={value}" for key, value in DATA.items())]
 SOLVERS = [name for name in zoo.models() if issubclass(model_class(name), zoo.Solver)]
 

@@ -11,7 +11,8 @@ from datamodules.data import TrafficData
 _STUCK_FOR, _DEAD_FOR, _LEAST_READINGS = 2 * HOUR, 4 * HOUR, 5
 _LEAST_SURPRISE = 10.0  # in nats: a run that chance would give once in 20,000 tries
 _CLEAR_EACH = 1.5  # nats per reading; where repeats are common, they come in long runs by nature
-_REPLAY_WEEKS = (1, 2, 3, 4)
+_REPLAY_LAGS = (DAY, WEEK, 2 * WEEK, 3 * WEEK, 4 * WEEK)
+_SAMPLE = 1000  # rows
 _REPLAY_FOR = DAY
 _LEAST_REPLAYED = 0.1  # of a sensor's readings; agencies patch shorter outages this way as a matter of course
 
@@ -31,16 +32,20 @@ def find_faults(data: TrafficData) -> Iterator[Fault]:
     clock, step = wall_clock(data.times), data.step.total_seconds()
     order = np.argsort(clock, kind="stable")
     earlier = []
-    for weeks in _REPLAY_WEEKS:
-        row = order[np.searchsorted(clock[order], clock - weeks * WEEK)]
-        earlier.append(np.where(clock[row] == clock - weeks * WEEK, row, -1))
+    for lag in _REPLAY_LAGS:
+        row = order[np.searchsorted(clock[order], clock - lag)]
+        earlier.append(np.where(clock[row] == clock - lag, row, -1))
+    suspects = [_may_replay(data.values, row) for row in earlier]
     hour = clock % DAY // HOUR + 24 * (clock % WEEK >= 5 * DAY)
     for first in range(0, len(data.sensors), 64):
         for column, values in enumerate(np.ascontiguousarray(data.values[:, first : first + 64].T), first):
             rows = np.flatnonzero(~np.isnan(values))
             for run, clear in _flat_runs(values[rows], hour[rows], step):
                 yield Fault("dead" if values[rows[run[0]]] == 0 else "stuck", column, rows[run], clear)
-            yield from (Fault("replaying", column, run) for run in _replays(values, earlier, clock, step))
+            lags = [row for row, suspect in zip(earlier, suspects, strict=True) if suspect[column]]
+            yield from (
+                Fault("replaying", column, run) for run in (_replays(values, lags, clock, step) if lags else ())
+            )
 
 
 def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -76,8 +81,17 @@ def _flat_runs(values: np.ndarray, hour: np.ndarray, step: float) -> Iterator[tu
     yield from ((np.arange(starts[n], ends[n] + 1), bool(clear[n])) for n in np.flatnonzero(faulty))
 
 
+def _may_replay(values: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    """(N,) false where a sample of pairs of steps shows far too few copies. That spares most sensors the search."""
+    rows = np.flatnonzero((earlier[1:] >= 0) & (earlier[:-1] >= 0))
+    rows = rows[:: len(rows) // _SAMPLE + 1]
+    apart = np.abs(values[rows] - values[earlier[rows]]) + np.abs(values[rows + 1] - values[earlier[rows + 1]])
+    comparable = (apart == apart).sum(axis=0)
+    return (comparable < _SAMPLE / 10) | ((apart == 0).sum(axis=0) >= _LEAST_REPLAYED / 3 * comparable)
+
+
 def _replays(values: np.ndarray, earlier: list[np.ndarray], clock: np.ndarray, step: float) -> Iterator[np.ndarray]:
-    """Stretches that copy an earlier week while they vary. Copies less than a week apart are one fault."""
+    """Stretches that copy an earlier day or week while they vary. Copies less than a week apart are one fault."""
     padded, copied = np.append(values, np.nan), np.zeros(len(values), dtype=bool)
     least = max(7, DAY / 2 / max(step, 1))
     for row in earlier:

@@ -19,6 +19,8 @@ from zoo.findings.problems import data_problems
 from zoo.findings.shared import holiday_findings, network_findings
 from zoo.findings.survey import Survey
 
+_MAY_SEE_A_CLOCK_CHANGE = 28  # days
+
 
 class Account:
     """
@@ -41,6 +43,11 @@ class Account:
             self.remarks.append(
                 f"The holidays are those of {survey.inferred_calendar}, whose calendar fits the days that look like "
                 "Sundays. Set the option `country` to another, or to none."
+            )
+        if str(self.data.times.tz) == "UTC" and len(survey.days) > _MAY_SEE_A_CLOCK_CHANGE and survey.hours.per_day > 1:
+            self.remarks.append(
+                "The stamps are in UTC. If the local clocks change, set the option `timezone`, "
+                "or rush hours will seem to move."
             )
         if untold:
             self.remarks.append(f"{words.plural(untold, 'lesser incident')} can be found among the events only.")

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from datamodules.clock import HOUR
 from zoo.findings.arrays import evenly, mean, quantile, total
-from zoo.findings.levels import LEAST_DAYS, Bar, Episode, episodes, noise_at, segment, stretches_of
+from zoo.findings.levels import LEAST_DAYS, Bar, Episode, episodes, noise_at, segment, settled_among, stretches_of
 from zoo.findings.survey import SENSORS_FOR_NETWORK, Survey
 from zoo.findings.usual import ratio_of
 
@@ -19,6 +20,7 @@ _PRIOR = 0.1  # of squared network swings, for a sensor to follow the network on
 _ENOUGH = 20  # sensors for a steady median
 _SEASONAL = 0.6  # how much of the swings over three weeks counts as noise; the rest are the changes themselves
 _PAUSE = 4  # days between two stages of one change of the network
+_BRIEF = 15  # days; a shorter stretch at a sensor that is no lasting change is left to be told as incidents
 _AGREEING = 2 / 3  # of the sensors take part in a change of the network
 _NEARLY_ALL = 0.3  # an hour is the network's if all but this share of the sensors show it
 
@@ -53,7 +55,7 @@ class Background:
         least = max(LEAST_SENSORS - 2, len(self._busy) // 5) if self.is_network else alive + 1
         shared = quantile(self.level[:, self._busy], axis=1, least=least)
         ordinary = np.where(self.holiday, np.nan, shared)[:, None]
-        (steady,), (changes,) = _follow(ordinary, _LEAST_SHARED)
+        (steady,), (changes,) = _follow(ordinary, _LEAST_SHARED, LEAST_DAYS)
         self.of_network = [each for each in _without_stages(changes) if self._most_take_part(each, steady)]
         self.odd = np.abs(shared - steady) > max(_ODD_DAY, _ODD_NOISE * noise_at(ordinary, 1, 4)[0])
         self.shared, self.steady = np.where(shared == shared, shared, steady), steady
@@ -61,7 +63,7 @@ class Background:
         self.following = _following(self.level, ordinary)
         own = self.level - self.following * self.shared[:, None]
         own[self.holiday | self.odd] = np.nan
-        levels, self.of_sensors = _follow(own, _LEAST_LOCAL)
+        levels, self.of_sensors = _follow(own, _LEAST_LOCAL, _BRIEF)
         self.settled = (levels.T + self.following * steady[:, None]).astype(np.float32)
 
     def _most_take_part(self, change: Episode, steady: np.ndarray) -> bool:
@@ -92,6 +94,21 @@ class Background:
         """(days, hours, columns) what the settled level lets one expect on some of the data's days."""
         week, settled = self.survey.week[..., columns], self.settled[self.here[days]][:, columns]
         return week[self.survey.days[days] % 7] * ratio_of(settled)[:, None]
+
+    def usual_at(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """What is usual at these readings, given the settled level and what the network does in that hour."""
+        survey, hours = self.survey, self.survey.hours
+        week, clock = survey.week.reshape(-1, survey.week.shape[2]), hours.clock[rows]
+        day, hour = np.divmod(hours.cell[rows], hours.per_day)
+        slot = survey.days[day] % 7 * hours.per_day + hour
+        usual = week[slot, columns]
+        if hours.step < HOUR:  # an hour's mean belongs to its middle
+            off = (clock % HOUR + hours.step / 2) / HOUR - 0.5
+            beside = week[(slot + np.sign(off).astype(int)) % len(week), columns]
+            usual = usual + np.abs(off) * np.nan_to_num(beside - usual)
+        middle, agreed = (table[day, hour] for table in self.network_hours)
+        shared = np.where(np.abs(agreed) > np.abs(middle) / 3, middle, 0)
+        return usual * np.exp(self.settled[self.here[day], columns] + shared)
 
     @cached_property
     def network_hours(self) -> tuple[np.ndarray, np.ndarray]:
@@ -139,15 +156,15 @@ def _following(level: np.ndarray, shared: np.ndarray) -> np.ndarray:
     return ((total(own * theirs, 0) + _PRIOR) / (total(np.where(own == own, theirs**2, 0), 0) + _PRIOR)).clip(0, 3)
 
 
-def _follow(level: np.ndarray, least: float) -> tuple[np.ndarray, list[list[Episode]]]:
-    """For each column of (A, n): (n, A) the level of each day's stretch, and its changes."""
+def _follow(level: np.ndarray, least: float, brief: int) -> tuple[np.ndarray, list[list[Episode]]]:
+    """For each column of (A, n): (n, A) the settled level, and its changes."""
     noise = noise_at(level, 1, 4)  # weather lasts for days
     wander = np.maximum(noise, _SEASONAL * noise_at(level, 1, 21))
     noise = np.maximum(noise, least / _FINEST)
     steady, found = np.zeros(level.shape[::-1], dtype=np.float32), []
     for column, (series, starts) in enumerate(zip(level.T.copy(), segment(level, noise), strict=True)):
         parts = stretches_of(series, starts)
-        for number, part in enumerate(parts if len(series) > LEAST_DAYS else []):  # fewer days show no level
-            steady[column, part.days[0] if number else 0 :] = part.level
         found.append(list(episodes(series, parts, Bar(least, wander[column]))))
+        for number, part in enumerate(settled_among(parts, found[-1], brief) if len(series) > LEAST_DAYS else []):
+            steady[column, part.days[0] if number else 0 :] = part.level
     return steady, found

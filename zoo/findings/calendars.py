@@ -3,14 +3,14 @@
 import numpy as np
 
 from datamodules.days_off import countries, holiday_names, regions
-from zoo.findings.arrays import divide, mean, running_median, total
+from zoo.findings.arrays import divide, mean, running_median, stretches, total
 from zoo.findings.hours import dates_of
 from zoo.findings.usual import SUNDAY
 
 _LIKE = 0.5  # of the way from its own weekday to a Sunday
 _EVEN = 0.4  # a listed day that is less like a Sunday than this counts against its calendar
 _EARNED = 0.6  # likewise against a region
-_LEAST_DAYS = 4
+_LEAST_DAYS, _LEAST_OCCASIONS = 4, 3  # one odd week is some country's festival
 _LEAST_EXPLAINED = 0.25  # of the days that look like Sundays; a lockdown's match every calendar
 _MARGIN = 0.4  # over the next country: most of one holiday
 _SHORTLIST = 12  # countries whose regions are tried
@@ -59,4 +59,6 @@ def infer_calendar(likeness: np.ndarray, days: np.ndarray) -> str | None:
     best = max([country, *better], key=lambda each: (merit(each, _EARNED), -len(holiday_names(each, years))))
     alike = sum(like > _LIKE for date, like in by_date.items() if date.year in years)
     clear = hits(best) >= max(_LEAST_DAYS, _LEAST_EXPLAINED * alike, len(listed(best)) / 2)
+    found = np.array(sorted(date.toordinal() for date in holiday_names(best, years) if by_date.get(date, 0) > _LIKE))
+    clear = clear and len(stretches(found, 7)) >= _LEAST_OCCASIONS
     return best if clear and merits[country] - merits[second] >= _MARGIN else None

@@ -19,6 +19,8 @@ class Demands(NamedTuple):
     left: float
 
 
+_FAR = 1.5  # times that: a shifted day has hours so far above the usual, and hours so far below
+_SPREADING = 7  # days from a clear case
 _HALF_A_DAY, _PART_OF_A_DAY = 12, 7  # hours; a wrong clock often loses the rest of the day
 NETWORK = Demands(5, 0.5)
 """A clock may be set right, or wrong anew, during the day. So where half a day misfits, half of that may be left."""
@@ -44,9 +46,10 @@ def find_shifts(
         usual, seen = np.log(week + base), np.log(means / scale[:, None] + base)
         flat, off = usual.reshape(168, -1), seen - usual[days % 7]
         tolerance = np.fmax(_MATCH * (np.fmax.reduce(flat) - np.fmin.reduce(flat)), _LEAST_MATCH)
-    some = np.abs(off[evenly(len(days), 30)]).reshape(-1, off.shape[2])
-    tolerance = np.fmax(tolerance, _PAST_NOISE * quantile(some))
-    both_ways = ((off > 2 * tolerance).sum(axis=1) >= 2) & ((off < -2 * tolerance).sum(axis=1) >= 2)
+        some = evenly(len(days) - 1, 30)  # one day against the next, which a clock that stays wrong does not move
+        noise = quantile(np.abs(seen[some + 1] - seen[some]).reshape(-1, off.shape[2])) / np.sqrt(2)
+    tolerance = np.fmax(tolerance, _PAST_NOISE * noise)
+    both_ways = ((off > _FAR * tolerance).sum(axis=1) >= 2) & ((off < -_FAR * tolerance).sum(axis=1) >= 2)
     day, column = np.nonzero(both_ways)
     seen, tolerance = seen[day, :, column], tolerance[column, None]
 
@@ -61,6 +64,15 @@ def find_shifts(
     enough = np.clip(0.75 * (seen == seen).sum(axis=1), min(demands.misfits, _PART_OF_A_DAY), demands.misfits)
     wrong = (as_stamped >= enough) & (shifted.min(axis=0) <= left * as_stamped)
     shifts[day[wrong], column[wrong]] = _SHIFTS[shifted.argmin(axis=0)][wrong]
+    # A clock stays wrong until it is set. So a day beside a wrong one need only fit clearly better with its shift.
+    position = np.argsort(_SHIFTS)
+    for way in (-1, 1) * _SPREADING:
+        beside = shifts[(day + way).clip(0, len(days) - 1), column]
+        misfit = shifted[
+            position[np.searchsorted(_SHIFTS[position], beside).clip(max=len(position) - 1)], np.arange(len(day))
+        ]
+        also = (shifts[day, column] == 0) & (beside != 0) & (2 * misfit < as_stamped)
+        shifts[day[also], column[also]] = beside[also]
     return shifts
 
 

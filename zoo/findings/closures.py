@@ -32,12 +32,13 @@ def quiet_among(
 def closures_among(
     faults: list[Fault], data: TrafficData, hours: Hours, means: np.ndarray, week: np.ndarray, level: np.ndarray
 ) -> list[Fault]:
-    """The `dead` faults that a neighbour shows. Without a graph, neighbours are the sensors that move most alike."""
+    """The `dead` faults that a neighbour shows. Without a graph, neighbours move alike, or step on the same days."""
     dead = [fault for fault in faults if fault.kind == "dead"]
     if not dead or len(data.sensors) < 2:
         return []
     shared = np.nan_to_num(quantile(level, axis=1, least=5))
-    graph = data.road_graph()
+    graph, jitter = data.road_graph(), quantile(np.abs(np.diff(level - shared[:, None], axis=0)))
+    mapped = graph is not None
     if graph is None:
         rows = evenly(len(level), _MOST_DAYS)
         departures = np.sqrt(np.abs(means[rows])) - np.sqrt(
@@ -50,6 +51,8 @@ def closures_among(
         near = adjacency.indices[adjacency.indptr[fault.column] : adjacency.indptr[fault.column + 1]]
         cells = hours.cell[fault.rows]
         first, last = cells[[0, -1]] // hours.per_day
+        if not mapped:
+            near = np.union1d(near, _stepping_with(level, shared, jitter, first, last))
         day, hour = np.divmod(np.unique(cells), hours.per_day)
         observed = means[day[:, None], hour[:, None], near]
         usual = week[hours.days[day, None] % 7, hour[:, None], near] * np.exp(shared[day, None])
@@ -61,8 +64,18 @@ def closures_among(
         sides = own[max(0, first - _AROUND) : first], own[last + 1 : last + 1 + _AROUND]
         moves = np.stack([np.log(ratio.clip(min=0.01)) - quantile(side, least=2) for side in sides])
         # A few hours stray further than a whole day does.
-        noise = quantile(np.abs(np.diff(own, axis=0))) * np.sqrt(max(1, hours.per_day / len(day)))
+        noise = jitter[near] * np.sqrt(max(1, hours.per_day / len(day)))
         moved = np.fmin(*np.abs(moves)) > np.fmax(_MOVED, _UNLIKELY * noise)
         if (moved & ~(moves[0] * moves[1] < 0) & (ratio > 0.05)).any():
             closures.append(fault)
     return closures
+
+
+def _stepping_with(level: np.ndarray, shared: np.ndarray, jitter: np.ndarray, first: int, last: int) -> np.ndarray:
+    """The sensors whose level steps away on day `first` and back after `last`. Either day may be a part of one."""
+    if last - first < 2 or first < 2 or last + 3 > len(level):
+        return np.empty(0, dtype=int)
+    days = np.array([first - 2, first - 1, first + 1, last - 1, last + 1, last + 2])
+    own = level[days] - shared[days, None]
+    steps = np.stack([own[2] - own[0], own[2] - own[1], own[3] - own[4], own[3] - own[5]])
+    return np.flatnonzero(np.maximum(steps.min(axis=0), -steps.max(axis=0)) > np.fmax(_MOVED, _UNLIKELY * jitter))

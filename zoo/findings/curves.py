@@ -11,7 +11,6 @@ from zoo.findings.arrays import divide, longest, mean, total
 from zoo.findings.background import Background
 from zoo.findings.finding import CLOCK, HOLIDAY, WIDE, Finding
 from zoo.findings.hours import dates_of
-from zoo.findings.incidents import usual_at
 from zoo.findings.lasting import usual_days
 from zoo.findings.usual import ratio_of
 
@@ -107,7 +106,7 @@ def _by_step(background: Background, column: int, first: int, last: int) -> pd.D
     survey, hours = background.survey, background.survey.hours
     margin = max(last - first + 1, 14, min(72, 8 * HOUR // hours.step))
     rows = np.arange(max(0, first - margin), min(len(hours.clock), last + margin + 1))
-    usual = usual_at(background, rows, np.full(len(rows), column))
+    usual = background.usual_at(rows, np.full(len(rows), column))
     return pd.DataFrame(
         {"observed": survey.data.values[rows, column], "usual": usual}, from_wall_clock(hours.clock[rows])
     )

@@ -3,15 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from datamodules.clock import DAY, HOUR
-from zoo.alarms.events import group_readings, is_wide, wide_steps
-from zoo.findings import words
-from zoo.findings.arrays import clusters, divide
+from datamodules.clock import HOUR
+from zoo.alarms.events import group_readings, wide_steps
+from zoo.findings import joins
+from zoo.findings.arrays import clusters
 from zoo.findings.background import Background
+from zoo.findings.cells import Cells
 from zoo.findings.changes import Change
-from zoo.findings.finding import INCIDENT, WIDE, Finding
+from zoo.findings.finding import WIDE, Finding
+from zoo.findings.telling import tell_incident
 from zoo.findings.usual import root
 
 _LEAST_CHANGE = 0.2  # a reading that is closer to the usual is no incident, however sure the model is
@@ -20,7 +21,6 @@ _LEAST_EVIDENCE = 7.0  # spreads of an hour's mean
 _UNMISTAKABLE = 20.0  # for these, twice as many are told
 _UNSETTLED = 2.0  # times the spread, on days that have another shape than the usual week's
 _ALWAYS_TOLD, _PER_ROOT = 30, 1.5  # see `most_told`
-_OVERLAP = 0.7  # of their joint span, for two sensors' incidents to be one where no graph tells
 
 
 class Flags(NamedTuple):
@@ -36,73 +36,50 @@ def most_told(sensor_weeks: float) -> int:
     return round(_ALWAYS_TOLD + _PER_ROOT * np.sqrt(sensor_weeks))
 
 
-def usual_at(background: Background, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """What is usual at these readings, given the sensor's settled level and what the network does in that hour."""
-    survey, hours = background.survey, background.survey.hours
-    week, clock = survey.week.reshape(-1, survey.week.shape[2]), hours.clock[rows]
-    day, hour = np.divmod(hours.cell[rows], hours.per_day)
-    slot = survey.days[day] % 7 * hours.per_day + hour
-    usual = week[slot, columns]
-    if hours.step < HOUR:  # an hour's mean belongs to its middle
-        off = (clock % HOUR + hours.step / 2) / HOUR - 0.5
-        beside = week[(slot + np.sign(off).astype(int)) % len(week), columns]
-        usual = usual + np.abs(off) * np.nan_to_num(beside - usual)
-    middle, agreed = (table[day, hour] for table in background.network_hours)
-    shared = np.where(np.abs(agreed) > np.abs(middle) / 3, middle, 0)
-    return usual * np.exp(background.settled[background.here[day], columns] + shared)
-
-
 def find_incidents(
     background: Background, model: Flags, changes: list[Change], larger: list[Finding]
 ) -> tuple[list[Finding], int]:
     """The clearest, and how many more there are."""
     survey, data = background.survey, background.survey.data
     cells = _unexplained(background, model.flags & survey.sound, changes, larger)
-    parts, groups = [], 0
     for falling in (True, False):
-        own = cells[(cells["observed"] < cells["usual"]) == falling]
+        own = np.flatnonzero((cells.observed < cells.usual) == falling)
+        own = own[np.lexsort([cells.row[own], cells.column[own]])]
         marked = np.zeros_like(model.flags)
-        marked[own["row"], own["column"]] = True
-        found = group_readings(
-            data, marked, _lulls(own, marked, model, survey.hours.step), wide_steps(marked, model.scores)
-        )
-        parts.append(own.sort_values(["column", "row"]).assign(group=found.group + groups))
-        groups += found.size
-    cells = pd.concat(parts, ignore_index=True)
-    # Neighbours share their swings, so the sensor that shows it best speaks for a group.
-    evidence = np.sqrt(cells.groupby(["group", "column"])["evidence"].sum().groupby("group").max())
-    evidence = evidence[evidence >= _LEAST_EVIDENCE].sort_values(ascending=False, kind="stable")
-    most = most_told(len(data.sensors) * len(survey.days) / 7)
-    most = int(np.clip((evidence >= _UNMISTAKABLE).sum(), most, 2 * most))
-    tables = dict(list(cells[cells["group"].isin(evidence.index[: 2 * most])].groupby("group")))
-    clearest = [tables[group] for group in evidence.index[: 2 * most]]
-    joined = clusters(len(clearest), _simultaneous(clearest, survey.hours.step) if data.road_graph() is None else [])
-    told = [_tell(background, pd.concat([clearest[each] for each in members])) for members in joined[:most]]
+        marked[cells.row[own], cells.column[own]] = True
+        lulls, wide = _lulls(cells.at(own), model, survey.hours.step), wide_steps(marked, model.scores)
+        cells.group[own] = 2 * group_readings(data, marked, lulls, wide).group + falling
+    cells = cells._replace(group=joins.in_time(background, cells))
+
+    spells, most = cells.spells(_LEAST_EVIDENCE), most_told(len(data.sensors) * len(survey.days) / 7)
+    most = int(np.clip(sum(spell.evidence >= _UNMISTAKABLE for spell in spells), most, 2 * most))
+    clearest = cells.of_groups([spell.group for spell in spells[: 2 * most]])
+    pairs = joins.simultaneous([cells.row[each] for each in clearest]) if data.road_graph() is None else []
+    joined = clusters(len(clearest), pairs)[:most]
+    told = [tell_incident(background, cells.at(np.concatenate([clearest[n] for n in members]))) for members in joined]
     shared = [finding.spans[0] for finding in larger if finding.levels is None]
     told = [
         each
         for each in told
         if each.kind != WIDE or not any(a <= each.spans[0][1] and b >= each.spans[0][0] for a, b in shared)
     ]
-    return told, len(evidence) - sum(map(len, joined[:most]))
+    return told, len(spells) - sum(map(len, joined))
 
 
-def _lulls(cells: pd.DataFrame, marked: np.ndarray, model: Flags, step: int) -> np.ndarray:
+def _lulls(cells: Cells, model: Flags, step: int) -> np.ndarray:
     """(T, N) the readings soon after a marked one through which an incident may go on."""
-    lulls, rows, columns = np.zeros_like(marked), cells["row"].to_numpy(), cells["column"].to_numpy()
+    lulls = np.zeros_like(model.flags)
     for shift in range(1, min(12, max(2, HOUR // step)) + 1):
-        later = np.minimum(rows + shift, len(marked) - 1), columns
+        later = np.minimum(cells.row + shift, len(lulls) - 1), cells.column
         lulls[later] = model.scores[later] > model.threshold / 2
     return lulls
 
 
-def _unexplained(
-    background: Background, flags: np.ndarray, changes: list[Change], larger: list[Finding]
-) -> pd.DataFrame:
-    """The flagged readings that are still far off, each with its squared distance in spreads, per hour."""
+def _unexplained(background: Background, flags: np.ndarray, changes: list[Change], larger: list[Finding]) -> Cells:
+    """The flagged readings that are still far off."""
     survey, hours = background.survey, background.survey.hours
     rows, columns = np.nonzero(flags)
-    observed, usual = survey.data.values[rows, columns], usual_at(background, rows, columns)
+    observed, usual = survey.data.values[rows, columns], background.usual_at(rows, columns)
     day, hour = np.divmod(hours.cell[rows], hours.per_day)
 
     doubt = np.ones(background.level.shape, dtype=np.float32)
@@ -120,45 +97,4 @@ def _unexplained(
     distance = np.abs(root(observed) - root(usual)) / spread
     far = (distance > _LEAST_DISTANCE) & (np.abs(observed - usual) > _LEAST_CHANGE * np.abs(usual))
     far &= ~(survey.speeds[columns] & (observed > usual))  # a jam that did not come is no incident
-    table = {"row": rows, "column": columns, "observed": observed, "usual": usual}
-    return pd.DataFrame(table | {"evidence": distance**2 / hours.steps_each})[far]
-
-
-def _simultaneous(groups: list[pd.DataFrame], step: int) -> list[tuple[int, int]]:
-    first, last = (np.array([side(each["row"].to_numpy()) for each in groups]) for side in (np.min, np.max))
-    joint = np.maximum.outer(last, last) - np.minimum.outer(first, first) + 1
-    both = np.minimum.outer(last, last) - np.maximum.outer(first, first) + 1
-    return [(one, other) for one, other in np.argwhere(both >= _OVERLAP * joint).tolist() if one < other]
-
-
-def _tell(background: Background, cells: pd.DataFrame) -> Finding:
-    survey, data = background.survey, background.survey.data
-    rows, observed, usual = (cells[name].to_numpy() for name in ("row", "observed", "usual"))
-    columns, which = np.unique(cells["column"], return_inverse=True)
-    counts, step = bool(survey.counts[columns].all()), survey.hours.step
-    off = np.nan_to_num(survey.gained(observed, usual, columns[which], step / HOUR))
-    gained = np.bincount(which, off)
-    main = (gained < 0) == (gained.sum() < 0)  # with no graph, a drop may have been joined to a rise
-    order = np.lexsort([-np.abs(gained), ~main])
-    observed, usual, names = observed[main[which]], usual[main[which]], [data.sensors[n] for n in columns[order]]
-    change = float(divide(observed.sum(), usual.sum())) - 1
-
-    first, last = int(rows.min()), int(rows.max())
-    start, end = data.times[first], data.times[last]
-    earliest = [n for n in order if rows[which == n].min() == first]
-    origin = int(columns[earliest[0]]) if len(earliest) < len(columns) or len(columns) == 1 else None
-    wide = bool(is_wide(np.bincount(rows - first), survey.sound[first : last + 1].sum(axis=1)).any())
-    where = f"{len(columns):,} sensors across the network" if wide else words.subject(names[: int(main.sum())])
-    lasted = words.length((end - start).total_seconds() + step)
-    headline = f"{where} {'were' if main.sum() > 1 or wide else 'was'} {words.how_far(change)} for {lasted}"
-    sizes = [float(each.sum() if counts else each.mean()) for each in (observed, usual)]
-    detail = f"{words.span(start, end, pd.Timedelta(seconds=step))}: {words.amount(sizes[0], sizes[1], counts)}."
-    if not main.all():
-        detail += f" Meanwhile it went the other way at {words.places(names[int(main.sum()) :])}, as in a diversion."
-    if origin is not None and len(columns) > 1 and not wide and step < DAY:
-        detail += f" It began at {data.sensors[origin]}."
-    impact = float(abs(gained[main].sum()))
-    kind = WIDE if wide else INCIDENT
-    return Finding(
-        kind, start, end, [(first, last)], columns[order].tolist(), change, impact, headline, detail, "", origin
-    )
+    return Cells(rows, columns, observed, usual, distance**2 / hours.steps_each, np.zeros_like(rows)).at(far)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from datamodules.clock import DAY
+from datamodules.clock import DAY, HOUR
 from zoo.findings import words
-from zoo.findings.arrays import divide, mean, total
+from zoo.findings.arrays import divide, mean, quantile, total
 from zoo.findings.background import Background
 from zoo.findings.changes import Change
 from zoo.findings.finding import HOLIDAY, LASTING, Finding
@@ -17,7 +17,9 @@ from zoo.findings.usual import ratio_of
 
 _NEWS_FOR = 26 * 7  # days; an older change is the way things are, and new data does not repeat it
 _SHORT_GAP = 7  # days without readings, in whose middle a change is taken to have begun or ended
-_OUTSET, _GRADUAL = 10, 0.6  # a change that has under this share of its size in so many days is gradual
+_GRADUAL = 0.6  # a change that has under this share of its size in its first two weeks is gradual
+_UNEVEN = 1.3  # a part that is so many times the whole is worth a sentence
+_WEEKS_FOR_HOURS = 4
 _CLOSED = -0.95
 
 
@@ -59,12 +61,10 @@ def tell_change(background: Background, change: Change) -> Finding | None:
         lasted = words.length(((end.date() - start.date()).days + 1) * DAY)
         headline = f"{subject} {'were' if several else 'was'} {far} for {lasted}"
     when = f"Up to the last reading, on {words.day(end)}" if for_good else words.days(start, end)
-    detail = f"{when}: {_figures(observed[:, main], usual[:, main], counts)}.{doubt}"
-    if not for_good or change.first >= here[0]:
-        early = _share(observed[:_OUTSET, main], usual[:_OUTSET, main])
-        detail += " It built up over weeks, as a season does." * bool(
-            np.log1p(max(early, _CLOSED)) / np.log1p(max(share, _CLOSED)) < _GRADUAL
-        )
+    figures = _figures(observed[:, main], usual[:, main], counts, (end.date() - start.date()).days + 1)
+    detail = f"{when}: {figures}.{doubt}{_course(background, observed[:, main], usual[:, main], days)}"
+    if not change.wide:
+        detail += _spread(background, change, columns[main], inside, observed[:, main], usual[:, main])
     if diverted:
         risen = words.how_far(_share(observed[:, ~main], usual[:, ~main]))
         detail += f" Likely a diversion: meanwhile {words.places(names[many:])} read {risen}."
@@ -118,10 +118,50 @@ def _dates(background: Background, change: Change, columns: np.ndarray) -> tuple
     return stamp(first, 0), stamp(last, 1), not len(after), doubt
 
 
-def _figures(observed: np.ndarray, usual: np.ndarray, counts: bool) -> str:
+def _course(background: Background, observed: np.ndarray, usual: np.ndarray, days: slice) -> str:
+    """A sentence if the change was far from even over its weeks."""
+    firsts = range(0, len(observed) - 6, 7)
+    weeks = np.array([_share(observed[first : first + 7], usual[first : first + 7]) for first in firsts])
+    sizes, whole = (np.log1p(np.maximum(each, _CLOSED)) for each in (weeks, _share(observed, usual)))
+    sizes = np.nan_to_num(divide(sizes * np.sign(whole), abs(whole)), nan=1)
+    if len(weeks) >= 4 and sizes[:2].max() < _GRADUAL:
+        return " It built up over weeks, as a season does."
+    if len(weeks) < 3 or sizes.max() < _UNEVEN:
+        return ""
+    monday = dates_of(background.days[days][[firsts[sizes.argmax()]]])[0]
+    return f" In the week from {words.day(monday)} it was {words.how_far(weeks[sizes.argmax()])}."
+
+
+def _spread(
+    background: Background,
+    change: Change,
+    columns: np.ndarray,
+    inside: np.ndarray,
+    observed: np.ndarray,
+    usual: np.ndarray,
+) -> str:
+    """Sentences if the sensors differ much, or if only some hours of the day changed."""
+    survey, text = background.survey, ""
+    each = np.sort(divide(total(observed, 0), total(usual, 0)) - 1)
+    if each[-1] + 1 > _UNEVEN * (each[0] + 1):
+        text = f" The sensors range from {words.how_far(each[0])} to {words.how_far(each[-1])}."
+    days, worst = inside[: _WEEKS_FOR_HOURS * 7], int(columns[np.abs(total(observed - usual, 0)).argmax()])
+    scale = ratio_of(change.levels[worst] + background.following[worst] * background.shared[:, None])
+    off = total(
+        survey.means[days, :, worst] - survey.week[survey.days[days] % 7, :, worst] * scale[background.here[days]], 0
+    )
+    hours = words.hours_of_day(off**2) if survey.hours.per_day > 1 and survey.hours.step <= HOUR else ""
+    # A whole day's change lies mostly in its busy hours, so the others must be seen to be as usual.
+    size = np.abs(divide(off, total(survey.week[survey.days[days] % 7, :, worst], 0)))
+    return text + f" It shows mainly {hours}." * bool(hours and quantile(size) < np.fmax.reduce(size) / 4)
+
+
+def _figures(observed: np.ndarray, usual: np.ndarray, counts: bool, span: int) -> str:
     if not counts:
         return words.amount(float(mean(observed)), float(mean(usual)), counts)
     a_day, as_usual = (float(total(mean(each, 0))) for each in (observed, usual))
     gained = float(total(observed - usual))
-    in_all = f"{words.about(abs(gained))} {'fewer' if gained < 0 else 'more'} in all"
+    seen = int((observed == observed).any(axis=1).sum())
+    over = "in all" if seen >= 0.9 * span else f"on the {words.plural(seen, 'day')} that count here"
+    in_all = f"{words.about(abs(gained))} {'fewer' if gained < 0 else 'more'} {over}"
     return f"{words.about(a_day)} a day instead of {words.about(as_usual)}, or {in_all}"

@@ -12,6 +12,7 @@ _MOST_COST = 5.0  # of one day, in its noise, and of a step: so two odd days nev
 _FARTHEST = 2.5  # logarithms beyond it are all "next to nothing" or "many times as much"
 _RECENT, _REMEMBERED = 14, 42  # usual days that give the level to compare with
 _UNMISTAKABLE = 0.9  # a logarithm: 60% lower, or two and a half times as high
+_SLIGHT = 0.1  # a logarithm
 _WITHIN = 1.3  # a change within a change must be so much larger
 _BACK = 7  # days at the usual level that end a change
 _RAMP = 5  # a stretch that is shorter may be the way from one level to another
@@ -90,6 +91,22 @@ def stretches_of(series: np.ndarray, starts: np.ndarray) -> list[Stretch]:
     seen = np.flatnonzero(series == series)
     parts = np.split(seen, np.searchsorted(seen, starts[1:]))
     return [Stretch(days, _middle(series[days])) for days in parts if len(days)]
+
+
+def settled_among(parts: list[Stretch], changes: list[Episode], brief: int) -> list[Stretch]:
+    """The stretches that single days are to be judged by: all but the `brief` excursions that are no change."""
+
+    def settled(at: int) -> bool:
+        part, around = parts[at], [each.level for each in parts[max(0, at - 1) : at + 2]]
+        excursion = len(around) == 3 and abs(part.level - sorted(around)[1]) > _SLIGHT
+        before = parts[at - 1].days[-1] if at else -1
+        told = any(each.first <= part.days[0] and before <= each.last for each in changes)
+        return told or len(part.days) >= (brief if excursion else LEAST_DAYS)
+
+    kept = [part for at, part in enumerate(parts) if settled(at)]
+    if changes and parts[0].days[0] < changes[0].first:  # or the first change would reach back to the start
+        kept = [Stretch(parts[0].days, changes[0].usual)] * bool(kept[0].days[0] >= changes[0].first) + kept
+    return kept or sorted(parts, key=lambda part: len(part.days))[-1:]
 
 
 def _middle(values: np.ndarray) -> float:

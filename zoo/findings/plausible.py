@@ -23,6 +23,7 @@ def judge_readings(values: np.ndarray, clock: np.ndarray) -> tuple[np.ndarray, n
     votes = (night < _QUIET_NIGHT * day) | (
         whole & ((peak > _FASTEST_TRAFFIC) | (low < 0.1 * peak) & (middle < 0.7 * peak))
     )
+    votes &= ~((low > 0.6 * middle) & (peak - middle > 2 * (middle - low)))  # travel times crowd above their least
     counts = np.full(len(peak), 2 * votes[peak > 0].sum() >= (peak > 0).sum())
 
     busy = quantile(np.where(sample > 0, sample, np.nan), 0.75)
@@ -30,7 +31,7 @@ def judge_readings(values: np.ndarray, clock: np.ndarray) -> tuple[np.ndarray, n
         np.where(counts, _PAST_THE_PEAK * np.fmax(peak, _LEAST_PEAK), np.inf),
         _PAST_THE_ORDINARY * np.fmax(busy, _LEAST_PEAK),
     )
-    # Speeds crowd under the limit, where travel times crowd above their least.
+    # Speeds crowd under the limit.
     speeds = ~counts & (peak <= _FASTEST_TRAFFIC) & (ordinary > 20) & (peak - middle < middle - low)
     speeds[:] = 2 * speeds.sum() >= max(1, (peak > 0).sum()) and not (peak > _FASTEST_READING).any()
     ceiling[speeds] = _FASTEST_READING

@@ -16,7 +16,7 @@ _SAID = {
     "silent": "reported nothing for {lasted}",
     "dead": "read zero for {lasted}, although traffic was to be expected",
     "stuck": "stuck at one value for {lasted}",
-    "replaying": "replayed an earlier week for {lasted}",
+    "replaying": "replayed earlier readings for {lasted}",
     "impossible": "gave {readings}",
 }
 
@@ -49,7 +49,7 @@ def _by_sensor(survey: Survey, cause: str, spans: dict[int, Spans]) -> Iterator[
         )
         said = _SAID[cause].format(lasted=lasted, readings=readings)
         if cause == "silent" and lost[worst] == len(data.times):
-            said = "never reported"
+            said = "has no reading in this data"
         detail = occasions([(data.times[first], data.times[last]) for first, last in every], survey)
         if cause in ("stuck", "impossible"):
             values = data.values[[first for first, _ in spans[worst]], worst]

@@ -103,7 +103,11 @@ def _tell(background: Background, first: int, last: int, name: str, scale: np.nd
             gap = words.how_far(by_hour[peak] / as_usual[peak] - 1)
             detail += f" The largest gap was in the hour from {hour}, which was {gap}."
     subject = "traffic was" if counts else "readings were"
-    headline = f"{name}: {subject} {far}" if name else f"On {words.day(start)}, {subject} {far} across the network"
+    headline = (
+        f"{name}: {subject} {far}"
+        if name
+        else f"{'On' if start.date() == end.date() else 'From'} {words.day(start)}, {subject} {far} across the network"
+    )
     order = columns[np.argsort(-np.sign(change) * gained[columns], kind="stable")].tolist()
     kind = HOLIDAY if name else WIDE
     return Finding(kind, start, end, [rows], order, float(change), float(abs(gained.sum())), headline, detail, name)

@@ -109,7 +109,7 @@ class Survey:
 
     @cached_property
     def spread(self) -> np.ndarray:
-        return self._recalled("spread", learn_spread(self.means, self.week, self.days, self.level))
+        return self._recalled("spread", learn_spread(self.means, self.week, self.days, self.level, self.counts))
 
     @cached_property
     def inferred_calendar(self) -> str | None:

@@ -110,12 +110,16 @@ def root(values: np.ndarray) -> np.ndarray:
     return np.sqrt(np.abs(values)) * np.sign(values)
 
 
-def learn_spread(means: np.ndarray, week: np.ndarray, days: np.ndarray, level: np.ndarray) -> np.ndarray:
+def learn_spread(
+    means: np.ndarray, week: np.ndarray, days: np.ndarray, level: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
     """(hours, N). An hour has few days to learn from, so it never gets less than most of the sensor's own."""
     rows = evenly(len(days), _MOST_DAYS)
     usual = week[days[rows] % 7] * np.exp(np.nan_to_num(running_median(level, 3)[rows]) * (len(days) > 3))[:, None]
     distance = np.abs(root(means[rows]) - root(usual))
-    by_hour = quantile(distance, _TAIL, least=_DAYS_FOR_HOURS) / _NORMAL_TAIL
+    middle, tail = quantile(distance, np.array([0.5, _TAIL]), least=_DAYS_FOR_HOURS).transpose(2, 0, 1)
+    # Jams come often enough to belong to a speed's spread. A fortnight of roadworks does not belong to a count's.
+    by_hour = np.minimum(tail / _NORMAL_TAIL, np.where(counts, 2 * middle / NORMAL_MEDIAN, np.inf))
     pooled = quantile(distance.reshape(-1, distance.shape[2])) / NORMAL_MEDIAN
     overall = np.where(np.isnan(by_hour).all(axis=0), _FEW_DAYS * pooled, 0.8 * quantile(by_hour))
     floor = np.fmax(overall, 0.005 * root(np.fmax.reduce(np.abs(week), axis=(0, 1))))

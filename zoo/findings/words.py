@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from datamodules.clock import DAY
@@ -61,6 +62,16 @@ def day(stamp: pd.Timestamp) -> str:
 
 def days(start: pd.Timestamp, end: pd.Timestamp) -> str:
     return day(start) if start.date() == end.date() else f"{day(start)} to {day(end)}"
+
+
+def hours_of_day(weights: np.ndarray) -> str:
+    """Such as `from 09:00 to 15:00`, if half a day or less holds nearly all of these (24,) weights; else nothing."""
+    so_far = np.append(0, np.tile(weights, 2).cumsum())
+    for hours in range(1, 13):
+        sums = so_far[hours : hours + 24] - so_far[:24]
+        if sums.max() >= 0.92 * weights.sum():
+            return f"from {sums.argmax():02d}:00 to {(sums.argmax() + hours) % 24:02d}:00"
+    return ""
 
 
 def listed(names: list[str]) -> str:

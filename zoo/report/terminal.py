@@ -1,5 +1,6 @@
 """Print metrics and the leading findings."""
 
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def print_summary(found: Detection, metrics: dict[str, Any], folder: Path) -> No
     tally = ", ".join(f"{kind} {count:,}" for kind, count in kinds.items())
     out.print(f"\n{plural(len(account.findings), 'finding')}: {tally or 'nothing stands out enough to be told'}.")
     for remark in account.remarks:
-        out.print(remark.replace("the option `country`", "--country"))
+        out.print(re.sub(r"the option `(\w+)`", r"--\1", remark))
     out.print(
         f"{metrics['flagged']:,} of {metrics['readings']:,} readings are flagged "
         f"(score above {number(found.threshold)}), in {metrics['events']:,} events."
