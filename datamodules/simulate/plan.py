@@ -29,7 +29,7 @@ class Cause(NamedTuple):
 # In the order in which they are placed: the hardest to fit comes first.
 CAUSES = {
     "holiday": Cause("holiday", None),
-    "new layout": Cause("lasting change", 1, (21, 35)),
+    "new layout": Cause("lasting change", 1, (10, 14)),
     "restrictions": Cause("lasting change", None, (10, 14)),
     "corridor works": Cause("lasting change", 3, (14, 21)),
     "diversion": Cause("lasting change", 2, (14, 21)),

@@ -22,7 +22,9 @@ def sunday_likeness(observed: np.ndarray, week: np.ndarray, days: np.ndarray) ->
     With hours, only the day's shape counts, since rain lowers a day as a holiday does.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        seen, usual = (np.log(table + 0.1 * mean(week)) for table in (observed, week))
+        seen, usual = (
+            np.log(np.where(mean(week) > 0, np.abs(table) + 0.1 * mean(week), np.nan)) for table in (observed, week)
+        )
     moved, way = seen - usual[days % 7], usual[SUNDAY] - usual[days % 7]
     way = np.where(moved == moved, way, np.nan)
     if observed.shape[1] > 1:

@@ -97,11 +97,13 @@ def _tell(background: Background, first: int, last: int, name: str, scale: np.nd
     detail = f"{when}: {words.amount(float(sizes[0]), float(sizes[1]), counts)}."
     far = words.how_far(change) if abs(change) >= _ONE_WAY * moved else "higher at some hours and lower at others"
     if last > first:
-        peak = int(np.abs(by_hour - as_usual).argmax())
+        peak = int(
+            np.nan_to_num(divide(np.abs(by_hour - as_usual), as_usual * (as_usual >= as_usual.max() / 3))).argmax()
+        )
         hour = f"{(first + peak) % 24:02d}:00"
         if hours.per_day > 1 and as_usual[peak] > 0:
             gap = words.how_far(by_hour[peak] / as_usual[peak] - 1)
-            detail += f" The largest gap was in the hour from {hour}, which was {gap}."
+            detail += f" The hour from {hour} was {gap}."
     subject = "traffic was" if counts else "readings were"
     headline = (
         f"{name}: {subject} {far}"

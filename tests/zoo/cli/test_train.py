@@ -16,7 +16,7 @@ def contents(folder):
 
 def test_a_run_writes_its_folder_and_its_config_repeats_it(cli):
     printed = cli(*SMALL, "--out", "first", "--seed_everything", 3)
-    assert "Top events" in printed
+    assert "What happened" in printed
     assert "average_precision" in printed
     assert set(contents("first")) >= {
         "model.ckpt",
