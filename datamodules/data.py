@@ -9,12 +9,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from datamodules.clock import infer_step
+from datamodules.clock import infer_step, wall_clock
 from datamodules.days_off import holiday_mask
 from datamodules.errors import InputError, reason, require, some
 from datamodules.graphs import Graph
 from datamodules.notes import Notes
 from datamodules.paths import Paths
+from datamodules.places import Mileposts, Places
+from datamodules.quantities import QUANTITIES, UNKNOWN, guess_quantity
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +34,11 @@ class TrafficData:
         country: Whose public holidays apply, as in `US` or `DE-NW`.
         paths: The routes over the sensors, where these are links.
         notes: What the reader understood of the files.
+        places: Where a place has several columns, such as a flow and a speed: N ids, of each column's place.
+        quantities: N of `flow`, `speed`, `occupancy`, `travel time` and `other`; empty where it is not known.
+        mileposts: Where the sensors are along their roads.
+        incidents: A log, with a row per incident and place: `start`, `end`, `sensor` (the place's id), and whatever
+            else it had. `with_incidents` sets it together with the labels.
     """
 
     values: np.ndarray
@@ -44,6 +51,10 @@ class TrafficData:
     country: str | None = None
     paths: Paths | None = None
     notes: Notes | None = None
+    places: tuple[str, ...] | None = None
+    quantities: tuple[str, ...] | None = None
+    mileposts: Mileposts | None = None
+    incidents: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         shape = (len(self.times), len(self.sensors))
@@ -56,6 +67,12 @@ class TrafficData:
             raise InputError(f"The graph has {self.graph.size} sensors, but the data has {shape[1]}.")
         if self.coordinates is not None and self.coordinates.shape != (shape[1], 2):
             raise InputError(f"The coordinates must be a latitude and a longitude for {shape[1]} sensors.")
+        for name, each in (("places", self.places), ("quantities", self.quantities)):
+            require(
+                each is None or len(each) == shape[1], f"`{name}` must have an entry for each of {shape[1]} columns."
+            )
+        unknown = set(self.quantities or ()) - {*QUANTITIES, UNKNOWN}
+        require(not unknown, f"A quantity must be one of {', '.join(QUANTITIES)}, not {some(unknown)}.")
         holiday_mask(self.times[:1], self.country)  # refuses an unknown country
         if self.labels is not None and self.labels.shape != shape:
             raise InputError(f"The labels have shape {self.labels.shape}, but the data has {shape}.")
@@ -99,6 +116,39 @@ class TrafficData:
         require(matched.notna().any(axis=None), "The labels share no stamp and sensor with the data.")
         return replace(self, labels=matched.to_numpy(dtype=np.float64, na_value=0) != 0)
 
+    def with_incidents(self, log: pd.DataFrame) -> TrafficData:
+        """Labelled at each row's place from its `start` to its `end`. The stamps must be on the data's clock."""
+        require({"start", "end", "sensor"} <= set(log), "A log needs the columns start, end and sensor.")
+        sites, labels = self.sites, np.zeros(self.values.shape, dtype=bool)
+        log = log.assign(sensor=log["sensor"].astype(str)).sort_values("start", kind="stable", ignore_index=True)
+        log = log[log["sensor"].isin(sites.ids)]
+        # A stamp begins its step, so an incident belongs to the step in which it starts.
+        firsts, ends = (
+            self.times.searchsorted(log["start"] - self.step, "right"),
+            self.times.searchsorted(log["end"], "right"),
+        )
+        for first, end, place in zip(firsts, ends, pd.Index(sites.ids).get_indexer(log["sensor"]), strict=True):
+            labels[first:end, sites.of == place] = True
+        return replace(self, labels=labels, incidents=log)._log_cropped()
+
+    def _log_cropped(self) -> TrafficData:
+        """Without the incidents at other times and places."""
+        if (log := self.incidents) is None:
+            return self
+        within = (log["end"] >= self.times[0]) & (log["start"] < self.times[-1] + self.step)
+        return replace(
+            self, incidents=log[within & log["sensor"].isin(self.places or self.sensors)].reset_index(drop=True)
+        )
+
+    @cached_property
+    def sites(self) -> Places:
+        """The places behind the columns. A quantity that is not known is told from the readings."""
+        quantities = np.array(self.quantities or [UNKNOWN] * len(self.sensors), dtype=object)
+        if (unknown := quantities == UNKNOWN).any():
+            values = self.values if unknown.all() else self.values[:, unknown]
+            quantities[unknown] = guess_quantity(values, wall_clock(self.times))
+        return Places(self.places or self.sensors, quantities.tolist(), self.road_graph(), self.mileposts)
+
     def to_frame(self) -> pd.DataFrame:
         """Time x sensor, NaN where missing."""
         return self.frame_of(self.values.copy())
@@ -115,7 +165,7 @@ class TrafficData:
     def during(self, rows: slice) -> TrafficData:
         """Only the times at these positions."""
         labels = None if self.labels is None else self.labels[rows]
-        return replace(self, values=self.values[rows], times=self.times[rows], labels=labels)
+        return replace(self, values=self.values[rows], times=self.times[rows], labels=labels)._log_cropped()
 
     def select(self, sensors: Sequence[str]) -> TrafficData:
         """Only these sensors, in this order."""
@@ -129,7 +179,14 @@ class TrafficData:
             graph=None if self.graph is None else self.graph.select(columns),
             coordinates=None if self.coordinates is None else self.coordinates[columns],
             labels=None if self.labels is None else self.labels[:, columns],
-        )
+            places=self.places and tuple(self.places[column] for column in columns),
+            quantities=self.quantities and tuple(self.quantities[column] for column in columns),
+            mileposts=self.mileposts and self.mileposts.select(columns),
+        )._log_cropped()
+
+    def event_graph(self) -> Graph | None:
+        """The road graph, and edges among the columns of each place. Flags that it joins are one event."""
+        return self.road_graph() if self.places is None else self.sites.joined()
 
     def road_graph(self) -> Graph | None:
         """The graph that was given, else one from the coordinates, else none."""

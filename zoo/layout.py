@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,13 @@ from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask
 from datamodules.errors import require, some
 from datamodules.graphs import Graph
+from datamodules.places import Mileposts, Places
+from datamodules.quantities import OTHER, UNKNOWN
 from zoo.findings.survey import Survey
 from zoo.findings.usual import Usual
 from zoo.readings import Readings
 
+_OF_SENSORS: tuple[Any, ...] = ("graph", "coordinates", "places", "quantities", "mileposts")
 _SPEAKS_FOR_ITSELF = pd.Timedelta(weeks=3)
 
 
@@ -59,6 +64,7 @@ class Layout:
         country: Whose public holidays apply.
         zone: The time zone of the training data, if it had one.
         phase: The seconds by which its stamps lie past a whole step.
+        places, quantities, mileposts: As in `TrafficData`. The quantities are those that the model took them for.
         usual: What the findings took as usual in the training data. Checkpoints of format 1 have none.
     """
 
@@ -72,6 +78,9 @@ class Layout:
     zone: str | None = None
     phase: int = 0
     usual: Usual | None = None
+    places: tuple[str, ...] | None = None
+    quantities: tuple[str, ...] | None = None
+    mileposts: Mileposts | None = None
 
     @classmethod
     def of(cls, data: TrafficData) -> Layout:
@@ -90,7 +99,31 @@ class Layout:
             country=data.country,
             zone=None if data.times.tz is None else str(data.times.tz),
             phase=int(wall_clock(data.times[:1])[0] % step),
+            places=data.places and tuple(data.places[column] for column in columns),
+            quantities=tuple(data.sites.quantities[columns].tolist()),
+            mileposts=data.mileposts and data.mileposts.select(columns),
         )
+
+    @cached_property
+    def sites(self) -> Places:
+        """The places behind the model's columns, and the direction of travel."""
+        return Places(
+            self.places or self.sensors, self.quantities or [OTHER] * len(self.sensors), self.graph, self.mileposts
+        )
+
+    def columns_of(self, data: TrafficData) -> np.ndarray:
+        """The column of each of its sensors, or -1. By id, or else by place and quantity: a model of speeds and flows
+        knows a file of speeds alone, and the reverse."""
+        columns = pd.Index(self.sensors).get_indexer(pd.Index(data.sensors))
+        if (columns < 0).any() and (self.places or data.places):
+            known = {
+                key: column
+                for column, key in enumerate(zip(self.places or self.sensors, self.sites.quantities, strict=True))
+            }
+            for column, key in enumerate(zip(data.places or data.sensors, data.sites.quantities, strict=True)):
+                if columns[column] < 0 and known.get(key, -1) not in columns[columns >= 0]:
+                    columns[column] = known.get(key, -1)
+        return columns
 
     @property
     def cycle_steps(self) -> int:
@@ -113,7 +146,7 @@ class Layout:
             f"The model was fitted on steps of {describe_seconds(self.step)}, but this data has steps of "
             f"{describe_seconds(step)}.",
         )
-        columns = pd.Index(self.sensors).get_indexer(pd.Index(data.sensors))
+        columns = self.columns_of(data)
         require(
             (columns >= 0).any(),
             f"The model knows none of these sensors ({some(data.sensors, 3)}); "
@@ -134,9 +167,13 @@ class Layout:
             marks = torch.from_numpy(self._place(data.labels, placement, len(clock), False))
         country = data.country or self.country
         holiday = None if country is None else torch.from_numpy(holiday_mask(from_wall_clock(clock), country))
-        return Readings(
-            torch.from_numpy(values), torch.from_numpy(clock), self.step, marks, holiday, int(rows[first])
-        ), placement
+        onsets = None
+        if marks is not None and data.incidents is not None:
+            began = data.with_incidents(data.incidents.assign(end=data.incidents["start"])).labels
+            assert began is not None
+            onsets = torch.from_numpy(self._place(began, placement, len(clock), False))
+        tensors = torch.from_numpy(values), torch.from_numpy(clock)
+        return Readings(*tensors, self.step, marks, holiday, int(rows[first]), onsets), placement
 
     def clock_of(self, times: pd.DatetimeIndex) -> np.ndarray:
         """On the clock that the model learnt by, where both it and `times` have a zone."""
@@ -166,8 +203,18 @@ class Layout:
         return np.insert(clock, where, np.concatenate(stamps)), rows + np.searchsorted(where, rows, side="right")
 
     def furnish(self, data: TrafficData) -> TrafficData:
-        """`data`, with the graph, coordinates and country from training where it brings none."""
-        columns = pd.Index(self.sensors).get_indexer(pd.Index(data.sensors))
+        """`data`, with what training knew of its sensors and its country where it brings none."""
+        columns = self.columns_of(data)
+
+        def recalled(own: Sequence[str], learnt: Sequence[str]) -> tuple[str, ...]:
+            return tuple(each if column < 0 else learnt[column] for each, column in zip(own, columns, strict=True))
+
+        if data.places is None and self.places is not None:
+            data = replace(data, places=recalled(data.sensors, self.places))
+        if self.quantities is not None and not all(data.quantities or [UNKNOWN]):
+            data = replace(data, quantities=recalled(data.quantities or [UNKNOWN] * len(columns), self.quantities))
+        if data.mileposts is None and self.mileposts is not None:
+            data = replace(data, mileposts=self.mileposts.select(columns))
         if data.graph is None and self.graph is not None and (data.coordinates is None or columns.min() >= 0):
             data = replace(data, graph=self.graph.select(columns))
         if data.coordinates is None and self.coordinates is not None:
@@ -195,7 +242,7 @@ class Layout:
         if history is not None:
             columns = torch.from_numpy(pd.Index(self.sensors).get_indexer(pd.Index(sensors)))
             history = replace(history, values=history.values[:, columns].masked_fill_(columns < 0, torch.nan))
-        return replace(self, sensors=sensors, graph=None, coordinates=None, history=history)
+        return replace(self, sensors=sensors, history=history, **dict.fromkeys(_OF_SENSORS))
 
     def remembering(self, readings: Readings, steps: int) -> Layout:
         """This layout with the last `steps` of `readings` as its history."""
@@ -215,6 +262,9 @@ class Layout:
         if self.coordinates is not None:
             state["coordinates"] = _tensor(self.coordinates)
         state |= {"country": self.country, "zone": self.zone, "phase": self.phase}
+        state |= {"places": self.places, "quantities": self.quantities}
+        if self.mileposts is not None:
+            state["mileposts"] = [_tensor(self.mileposts.ends), self.mileposts.roads, self.mileposts.unit]
         if self.history is not None:
             state["history"] = [self.history.values, self.history.clock]
         if self.usual is not None:
@@ -236,6 +286,9 @@ class Layout:
             state["zone"],
             state["phase"],
             Usual.from_state(state["usual"]) if "usual" in state else None,
+            state.get("places"),
+            state.get("quantities"),
+            Mileposts(posts[0].cpu().numpy(), *posts[1:]) if (posts := state.get("mileposts")) else None,
         )
 
 

@@ -23,6 +23,7 @@ class Readings:
         labels: (T, N) boolean. Only while fitting, and only if the data has them.
         holiday: (T,) boolean, if the data has a country.
         wanted: The first row whose result is needed. Those before it are history, and a model may skip them.
+        onsets: (T, N) boolean: the steps in which the incidents began, if the labels come from a log.
     """
 
     values: Tensor
@@ -31,6 +32,7 @@ class Readings:
     labels: Tensor | None = None
     holiday: Tensor | None = None
     wanted: int = 0
+    onsets: Tensor | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -94,17 +96,19 @@ class Readings:
     def during(self, rows: slice | Tensor) -> Readings:
         labels = None if self.labels is None else self.labels[rows]
         holiday = None if self.holiday is None else self.holiday[rows]
-        return Readings(self.values[rows], self.clock[rows], self.step, labels, holiday)
+        onsets = None if self.onsets is None else self.onsets[rows]
+        return Readings(self.values[rows], self.clock[rows], self.step, labels, holiday, onsets=onsets)
 
     def select(self, columns: Tensor) -> Readings:
         """A copy with only these sensors."""
         labels = None if self.labels is None else self.labels[:, columns]
-        return replace(self, values=self.values[:, columns], labels=labels)
+        onsets = None if self.onsets is None else self.onsets[:, columns]
+        return replace(self, values=self.values[:, columns], labels=labels, onsets=onsets)
 
     def to(self, device: torch.device) -> Readings:
         moved = {
             name: part.to(device)
-            for name in ("values", "clock", "labels", "holiday")
+            for name in ("values", "clock", "labels", "holiday", "onsets")
             if (part := getattr(self, name)) is not None
         }
         return replace(self, **moved)

@@ -50,7 +50,7 @@ def group_readings(
     runs = np.flatnonzero((np.diff(columns) == 0) & (between <= 1))
     sources, targets = [runs], [runs + 1]
 
-    graph = data.road_graph()
+    graph = data.event_graph()
     if graph is not None:
         cell, neighbour = graph.undirected().adjacency()[columns].nonzero()
         follows = np.append(np.diff(tick) == 1, False)

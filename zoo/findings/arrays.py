@@ -55,11 +55,6 @@ def mean(array: np.ndarray, axis: int | None = None) -> np.ndarray:
     return divide(total(array, axis), np.count_nonzero(array == array, axis=axis))
 
 
-def evenly(count: int, most: int) -> np.ndarray:
-    """At most `most` of so many positions, spread over all. No stride, which could be a whole day or week."""
-    return np.arange(count) if count <= most else (np.sort(np.arange(most) * 0.6180339887 % 1) * count).astype(int)
-
-
 def stretches(places: np.ndarray, gap: int = 1) -> list[tuple[int, int]]:
     """The first and last of each group of sorted `places` that are at most `gap` apart."""
     breaks = np.flatnonzero(np.diff(places) > gap)

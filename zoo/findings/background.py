@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from datamodules.clock import HOUR
-from zoo.findings.arrays import evenly, mean, quantile, total
+from datamodules.quantities import evenly
+from zoo.findings.arrays import mean, quantile, total
 from zoo.findings.levels import LEAST_DAYS, Bar, Episode, episodes, noise_at, segment, settled_among, stretches_of
 from zoo.findings.survey import SENSORS_FOR_NETWORK, Survey
 from zoo.findings.usual import ratio_of

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zoo.findings.arrays import divide, evenly, mean, quantile
+from datamodules.quantities import evenly
+from zoo.findings.arrays import divide, mean, quantile
 from zoo.findings.usual import SUNDAY
 
 _SHIFTS = np.array([way * hours for hours in range(3, 19) for way in (-1, 1)])  # a late morning is no wrong clock

@@ -4,8 +4,9 @@ import numpy as np
 
 from datamodules.data import TrafficData
 from datamodules.graphs import Graph
+from datamodules.quantities import evenly
 from zoo.alarms.faults import Fault
-from zoo.findings.arrays import divide, evenly, mean, quantile, total
+from zoo.findings.arrays import divide, mean, quantile, total
 from zoo.findings.hours import Hours
 
 _MOVED = 0.2  # the logarithm of a neighbour's traffic against before and after

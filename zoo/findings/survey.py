@@ -7,13 +7,14 @@ import numpy as np
 from datamodules.clock import HOUR
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask, keeps_holidays
+from datamodules.quantities import FLOW, SPEED, evenly
 from zoo.alarms.faults import Fault, find_faults
 from zoo.findings import clocks
-from zoo.findings.arrays import divide, evenly, running_median
+from zoo.findings.arrays import divide, running_median
 from zoo.findings.calendars import infer_calendar, sunday_likeness
 from zoo.findings.closures import closures_among, quiet_among
 from zoo.findings.hours import Hours, dates_of
-from zoo.findings.plausible import impossible, judge_readings
+from zoo.findings.plausible import ceilings, impossible
 from zoo.findings.usual import BY_SENSOR, Usual, daily_level, learn_spread, learn_week
 
 SENSORS_FOR_NETWORK = 100
@@ -35,16 +36,17 @@ class Survey:
         means: (D, hours, N) of the sound readings.
         shifts: (D, N) the hours by which a clock is ahead.
         level: (D, N) the logarithm of each day's traffic over the usual week's.
-        week, ceiling, counts, speeds: As in `Usual`.
+        counts, speeds: (N,) whether the readings add up, and whether they are speeds.
+        week, ceiling: As in `Usual`.
     """
 
     def __init__(self, data: TrafficData, known: Usual | None = None, faults: list[Fault] | None = None) -> None:
         self.data, self.hours = data, Hours.of(data, int(data.step.total_seconds()) or (known.step if known else HOUR))
         self.known = known = None if known is None else known.for_sensors(data.sensors)
         self.days = days = self.hours.days
-        counts, speeds, ceiling = judge_readings(data.values, self.hours.clock)
-        self.counts, self.ceiling = self._recalled("counts", counts) > 0, self._recalled("ceiling", ceiling)
-        self.speeds = self._recalled("speeds", speeds) > 0
+        quantities = data.sites.quantities
+        self.counts, self.speeds = quantities == FLOW, quantities == SPEED
+        self.ceiling = self._recalled("ceiling", ceilings(data.values, quantities))
         self._set_aside(list(find_faults(data)) if faults is None else faults)
 
         self.means = self.hours.means(data.values, self.sound)

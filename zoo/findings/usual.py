@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.findings.arrays import NORMAL_MEDIAN, divide, evenly, mean, middle_mean, quantile, running_median, total
+from datamodules.quantities import evenly
+from zoo.findings.arrays import NORMAL_MEDIAN, divide, mean, middle_mean, quantile, running_median, total
 
 SUNDAY = 6
-BY_SENSOR = ("week", "spread", "ceiling", "counts", "speeds", "level")
+BY_SENSOR = ("week", "spread", "ceiling", "level")
 _MOST_WEEKS, _MOST_DAYS = 30, 150  # more would cost time and tell nothing new
 _LEAST_WEEKS = 3  # with fewer, one odd day would be its own usual, so like days stand in
 _TOO_LOW = 0.25  # a day at this share of the usual level says little of the week's shape
@@ -27,8 +28,6 @@ class Usual:
         week: (7, hours, N) a usual reading.
         spread: (hours, N) how far the square root of an hour's mean strays.
         ceiling: (N,) no reading above it is possible.
-        counts: (N,) whether readings add up, as counts do and speeds do not.
-        speeds: (N,) whether they are speeds.
         level: (D, N) the logarithm of each day's traffic over the `week`'s.
         days: (D,) as in `Hours`.
         calendar: The holidays that the data showed, as in `DE-NW`.
@@ -39,8 +38,6 @@ class Usual:
     week: np.ndarray
     spread: np.ndarray
     ceiling: np.ndarray
-    counts: np.ndarray
-    speeds: np.ndarray
     level: np.ndarray
     days: np.ndarray
     calendar: str | None = None

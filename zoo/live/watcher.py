@@ -51,7 +51,7 @@ class Watcher:
         self.position: list[int] = saved.get("position", [0, 0])
         self.reader = LineReader(layout.sensors, layout.zone, saved.get("header"))
         self.steps = Steps(layout.sensors, layout.step, layout.phase, wait, self.backlog)
-        self.tracker = Tracker(layout.sensors, layout.graph, model.cutoff or 0.0, saved.get("events", []))
+        self.tracker = Tracker(layout.sensors, layout.sites.joined(), model.cutoff or 0.0, saved.get("events", []))
         self.complaints: list[str] = []
 
     def feed(self, lines: list[bytes]) -> Iterator[Event]:
