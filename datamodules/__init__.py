@@ -22,6 +22,7 @@ _HOMES = {
     "SimulatedRoutes": "simulated",
     "SwitchingVAR": "switching",
     "Table": "table",
+    "Taiwan": "taiwan",
     "TrafficData": "data",
     "TrafficDataModule": "base",
     "Trajectories": "trajectories",

@@ -121,6 +121,36 @@ def dodgers(folder, days=14):
     return folder
 
 
+def taiwan(folder, days=9, segments=6, rising=False, seed=0):
+    """A carriageway with a daily jam and four crashes a day. The last third of the days are in February."""
+    random, ids = np.random.default_rng(seed), [f"G{number}-G{number + 1}" for number in range(segments)]
+    first = pd.Timestamp("2024-02-01") - pd.Timedelta(days=days - max(1, days // 3))
+    times = pd.date_range(first, periods=days * 288, freq="5min", name="time")
+    hour, shape = (times.hour + times.minute / 60).to_numpy()[:, None], (len(times), segments)
+    jam = np.exp(-(((hour - 17.5) / 0.8) ** 2)) * (np.arange(segments) < 2)
+    speed = 100 * (1 - 0.4 * jam) * random.normal(1, 0.02, shape)
+    demand = np.broadcast_to(40 + 220 * np.sin(np.pi * hour / 24) ** 2, shape).copy()
+    posts = 4.0 * np.arange(segments + 1)[:: 1 if rising else -1] + 10
+    crashes = []
+    for row in (288 * np.arange(days)[:, None] + [75, 120, 165, 240] + random.integers(0, 20, (days, 4))).ravel():
+        place, steps, reach = random.integers(segments), random.integers(4, 10), random.integers(3)
+        for back in range(min(reach, place) + 1):  # the queue reaches each segment upstream ten minutes later
+            speed[row + 2 * back : row + steps + back, place - back] *= random.uniform(0.3, 0.55)
+        demand[row : row + steps, place : place + 2] *= 0.65
+        speed[row : row + steps, place + 1 : place + 2] *= 1.04
+        start = times[row] + pd.Timedelta(minutes=int(random.integers(5)))
+        end, km = times[row + steps - 1], posts[place : place + 2].mean()
+        crashes.append((start, end, ids[place], km, 1, 1.0 + 4 * min(reach, place)))
+    for name, values in (("speed", speed.round()), ("flow", random.poisson(demand))):
+        frame = pd.DataFrame(values, times, ids, dtype="float32").mask(random.random(shape) < 0.003)
+        frame.to_parquet(folder / f"{name}.parquet")
+    table = {"sensor": ids, "km_from": posts[:-1], "km_to": posts[1:], "road": "main", "upstream": ["", *ids[:-1]]}
+    pd.DataFrame(table).to_csv(folder / "segments.csv", index=False)
+    columns = ["start", "end", "sensor", "km", "lanes_blocked", "queue_km"]
+    pd.DataFrame(crashes, columns=columns).to_csv(folder / "crashes.csv", index=False)
+    return folder
+
+
 WRITERS = {
     "ATD": atd,
     "AnoLT": anolt,
@@ -131,6 +161,7 @@ WRITERS = {
     "PEMS": pems,
     "Seattle": seattle,
     "Table": table,
+    "Taiwan": taiwan,
     "Trajectories": fixes,
 }
 SIMULATED = {
