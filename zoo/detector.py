@@ -18,11 +18,13 @@ from torch import Tensor
 from tqdm import tqdm
 
 from datamodules.base import TrafficDataModule
+from datamodules.clock import from_wall_clock
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require, some, warn
 from datamodules.split import Split
 from zoo import checkpoint, migrations
 from zoo.alarms import thresholds
+from zoo.alarms.catching import threshold_for_budget
 from zoo.alarms.events import AnomalyType
 from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
 from zoo.detection import Detection
@@ -79,8 +81,8 @@ class Detector(LightningModule):
         """
         Args:
             threshold: Which scores are flagged. `auto` needs no labels; a share such as `1%` flags that
-                much of the data learnt from; a number is the score itself; `labels` takes the best F1 on
-                the validation labels.
+                much of the data learnt from; `0.25/day` allows so many false alarms per sensor and day in it; a
+                number is the score itself; `labels` takes the best F1 on the validation labels.
             clean: Learn nothing from faulty readings and wrong clocks, and take the holidays that the data
                 shows. By default `context` and `profile` do.
         """
@@ -91,6 +93,7 @@ class Detector(LightningModule):
         self.show_progress = False
         self._kept: set[str] = set()
         self._split: Split | None = None
+        self._incidents: pd.DataFrame | None = None
 
     # What a model defines
 
@@ -136,6 +139,15 @@ class Detector(LightningModule):
         for least, found, unit in ((days, readings.days, "days"), (steps, len(readings), "steps")):
             sentence = f"{self.model_name()} needs {least} {unit} to learn from, and has {found}"
             require(found >= least, f"{sentence}; {advice}." if advice else f"{sentence}.")
+
+    def threshold_within(self, budget: float, scores: Tensor, readings: Readings) -> float:
+        """While fitting: the threshold that keeps the (T, N) scores of `readings` to `budget` false alarms per
+        place-day. An alarm is false unless the log of the data learnt from explains it."""
+        counted = readings.observed.cpu() & self._calibrating
+        table = scores.detach().cpu().double().masked_fill(~counted, torch.nan).numpy()
+        times = from_wall_clock(np.maximum.accumulate(readings.clock.cpu().numpy()))  # clocks go back in autumn
+        step = pd.Timedelta(seconds=readings.step)
+        return threshold_for_budget(budget, table, times, step, self.layout.sites, self._incidents)
 
     def keep(self, **tensors: Tensor) -> None:
         """Make fitted tensors attributes of the model and part of its checkpoint."""
@@ -250,6 +262,10 @@ class Detector(LightningModule):
         self._require_memory(max(len(readings), len(split.data.times)), len(layout.sensors), device)
         self.readings, self.validation_start, self._calibrating = readings, validation_start, calibrating
         self.complete = None if complete is None else layout.arrange(complete, labels=True)[0]
+        self._incidents = log = known.incidents
+        if log is not None:
+            stamps = {name: from_wall_clock(layout.clock_of(pd.DatetimeIndex(log[name]))) for name in ("start", "end")}
+            self._incidents = log.assign(**stamps)
         self.build()
         self._split = split
 
@@ -278,6 +294,8 @@ class Detector(LightningModule):
         scores = self._scores(readings, estimate)
         mask = self._calibration_mask(readings, self.validation_start, self._calibrating) & ~scores.isnan()
         require(mask.any(), "No reading is left to set the threshold from; give more data.")
+        if self._rule.kind == "budget":
+            return self.threshold_within(self._rule.value, scores, readings)
         cutoff = self._rule.apply(scores, readings.labels, mask)
         if cutoff is None:
             cutoff = self.auto_threshold(scores[mask])
@@ -331,7 +349,7 @@ class Detector(LightningModule):
         self.show_progress = bar is not None and self.trainer.is_global_zero
 
     def teardown(self, stage: str) -> None:
-        self._split = None
+        self._split = self._incidents = None
         for name in ("readings", "complete"):
             vars(self).pop(name, None)
 

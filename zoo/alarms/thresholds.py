@@ -16,7 +16,7 @@ from datamodules.errors import InputError, require
 class Rule:
     """A model's `threshold` argument, understood."""
 
-    kind: Literal["auto", "labels", "share", "fixed"]
+    kind: Literal["auto", "labels", "share", "budget", "fixed"]
     value: float = math.nan
 
     @classmethod
@@ -24,15 +24,21 @@ class Rule:
         text = str(threshold).strip()
         if text in ("auto", "labels"):
             return cls("auto" if text == "auto" else "labels")
+        unit = next((unit for unit in ("%", "/day") if text.endswith(unit)), "")
         try:
-            number = float(text.removesuffix("%"))
+            number = float(text.removesuffix(unit))
         except ValueError:
             number = math.nan
-        if text.endswith("%") and 0 < number < 100:
+        if unit == "%" and 0 < number < 100:
             return cls("share", number / 100)
-        if not text.endswith("%") and math.isfinite(number):
+        if unit == "/day" and 0 <= number < math.inf:
+            return cls("budget", number)
+        if not unit and math.isfinite(number):
             return cls("fixed", number)
-        raise InputError(f"`threshold` must be auto, labels, a score, or a share such as 1%, not {threshold!r}.")
+        raise InputError(
+            "`threshold` must be auto, labels, a score, a share such as 1%, or false alarms per sensor such as "
+            f"0.25/day, not {threshold!r}."
+        )
 
     @property
     def uses_labels(self) -> bool:
@@ -45,7 +51,7 @@ class Rule:
         )
 
     def apply(self, scores: Tensor, labels: Tensor | None, mask: Tensor) -> float | None:
-        """The threshold from the scores under `mask`. None leaves it to the model."""
+        """The threshold from the scores under `mask`. None leaves it to the model, as a budget does."""
         if self.kind == "share":
             return quantile(scores[mask], 1 - self.value)
         if self.uses_labels and labels is not None:
