@@ -22,7 +22,15 @@ from zoo.evaluation.plan import Run
 from zoo.training import fit
 
 _SHOWN = (
+    "caught_at_0.1",
+    "caught_at_0.25",
+    "caught_at_0.5",
+    "long_queue_caught_at_0.25",
+    "minutes_to_detect_at_0.25",
+    "caught",
+    "false_alarms_per_place_day",
     "average_precision",
+    "vus_pr",
     "roc_auc",
     "f1",
     "oracle_f1",
@@ -102,13 +110,13 @@ def rank(results: list[dict[str, Any]]) -> pd.DataFrame:
         axis=1,
     )
     board = board.reset_index().assign(order=lambda table: pd.factorize(table["dataset"])[0])
-    merits = [name for name in ("average_precision", "found_in_sum") if name in board]
+    merits = [name for name in ("caught_at_0.25", "average_precision", "found_in_sum") if name in board]
     return board.sort_values(["order", *merits], ascending=[True] + [False] * len(merits)).drop(columns="order")
 
 
 def as_markdown(board: pd.DataFrame) -> str:
     def cell(row: pd.Series, name: str) -> str:
-        digits = 1 if name in ("seconds", "memory_gb", "found_in_sum") else 3
+        digits = 1 if name in ("seconds", "memory_gb", "found_in_sum", "minutes_to_detect_at_0.25") else 3
         spread = f" ± {row[f'{name}_std']:.{digits}f}" if row[f"{name}_std"] >= 10**-digits / 2 else ""
         return "" if pd.isna(row[name]) else f"{row[name]:.{digits}f}{spread}"
 

@@ -1,5 +1,6 @@
 """All the figures of a run."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from datamodules.clock import DAY, elapsed_steps, wall_clock
 from datamodules.split import Split
 from zoo.alarms.events import group_flags, group_readings
 from zoo.detection import Detection
+from zoo.evaluation.incidents import log_metrics
 from zoo.evaluation.protocols import found_in_top, per_sensor_oracle
 from zoo.evaluation.readings import NO_ANOMALY, Figures, reading_metrics
+from zoo.evaluation.volume import vus_pr
 
 
 def evaluate(found: Detection, split: Split | None = None) -> dict[str, Any]:
@@ -20,6 +23,11 @@ def evaluate(found: Detection, split: Split | None = None) -> dict[str, Any]:
     if data.labels is not None and (split is None or split.test.any()):
         mask = scored if split is None else scored & split.test
         figures = reading_metrics(scores[mask], flags[mask], data.labels[mask])
+        figures.add(
+            "vus_pr",
+            partial(vus_pr, np.where(mask, scores, np.nan), data.labels, data.times, data.step),
+            (not data.labels[mask].any(), NO_ANOMALY),
+        )
         _add_event_metrics(figures, found, data.labels & mask, mask)
         figures["test_readings"] = int(mask.sum())
         if split is not None and split.rates is not None:
@@ -32,6 +40,8 @@ def evaluate(found: Detection, split: Split | None = None) -> dict[str, Any]:
             figures["by_rate"] = by_rate
         if split is not None and split.oracle:
             figures.update(per_sensor_oracle(np.where(mask, scores, np.nan), data.labels))
+    if data.incidents is not None and (split is None or split.test.any()):
+        figures.join(log_metrics(found, True if split is None else split.test))
     if split is not None and split.listed_events is not None:
         figures.update(found_in_top(scores, data, split.listed_events))
     faults = int(found.events["fault"].sum())

@@ -19,6 +19,10 @@ class Figures(dict[str, Any]):
         if why:
             self.setdefault("undefined", {})[name] = why
 
+    def join(self, more: "Figures") -> None:
+        undefined = self.get("undefined", {}) | more.get("undefined", {})
+        self.update(more | ({"undefined": undefined} if undefined else {}))
+
 
 def reading_metrics(scores: np.ndarray, flags: np.ndarray, labels: np.ndarray) -> Figures:
     """Precision, recall, F1, ROC AUC and average precision of (K,) readings."""

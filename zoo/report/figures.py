@@ -162,6 +162,33 @@ def precision_recall(found: Detection, tested: np.ndarray, metrics: dict[str, An
     return {"data": [curve, chosen], "layout": axes | {"height": 340}}
 
 
+def catch_curves(metrics: dict[str, Any]) -> dict[str, Figure]:
+    """The share of the logged incidents that is caught, and how soon, against the false alarms."""
+    curve, false = metrics["catch_curve"], metrics["false_alarms_per_place_day"]
+
+    def line(name: str, title: str, **look: str) -> dict[str, Any]:
+        return {"x": curve["budget"], "y": curve[name], "mode": "lines", "name": title, "line": look}
+
+    def figure(name: str, axis: dict[str, Any], *more: dict[str, Any]) -> Figure:
+        own = {"x": [false], "y": [metrics[name]], "mode": "markers", "name": "own threshold", "cliponaxis": False}
+        across = {"title": {"text": "false alarms per sensor-day"}, "range": [0, curve["budget"][-1]]}
+        return {
+            "data": [line(name, "model", color=DROP), *more, own | {"marker": {"color": SURGE, "size": 10}}],
+            "layout": {
+                "height": 320,
+                "showlegend": True,
+                "xaxis": across | {"hoverformat": ".2f"},
+                "yaxis": axis | {"rangemode": "tozero"},
+            },
+        }
+
+    share = {"title": {"text": "incidents caught"}, "tickformat": ".0%", "hoverformat": ".1%"}
+    return {
+        "caught": figure("caught", share, line("chance_caught", "chance", color=MUTED, dash="dash")),
+        "time_to_detect": figure("minutes_to_detect", {"title": {"text": "median minutes to detect"}}),
+    }
+
+
 def of_panel(panel: Panel) -> Figure:
     content = panel.content
     if panel.kind == "matrix":

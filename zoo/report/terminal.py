@@ -7,14 +7,14 @@ from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Column, Table
 from rich.text import Text
 
 from datamodules.errors import printable
 from zoo.detection import Detection
 from zoo.findings.account import Account
 from zoo.findings.words import number, plural
-from zoo.report.text import accuracy_rows
+from zoo.report.text import accuracy_rows, catch_caption, catch_table
 
 _MOST_FINDINGS = 10
 
@@ -50,6 +50,13 @@ def print_summary(found: Detection, metrics: dict[str, Any], folder: Path) -> No
         )
         for row in rows:
             table.add_row(*row)
+        out.print(table)
+    if caption := catch_caption(metrics):
+        out.print(caption)
+    if catch := catch_table(metrics):
+        table = Table(catch[0][0], *(Column(heading, justify="right") for heading in catch[0][1:]), box=box.SIMPLE_HEAD)
+        for cells in catch[1:]:
+            table.add_row(*cells)
         out.print(table)
     out.print(printable(f"Results are in {folder}; open {folder / 'report.html'}"), soft_wrap=True)
 

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from zoo.evaluation.incidents import BUDGETS, LONG_QUEUE_KM
+from zoo.findings.words import plural
+
 _NOT_ACCURACY = (
     "threshold",
     "readings",
@@ -13,11 +16,17 @@ _NOT_ACCURACY = (
     "undefined",
     "by_rate",
 )
+_OF_THE_LOG = ("incidents", "place_days", "false_alarms_per_place", "catch", "caught", "minutes", "chance", "long")
+_REACH = {
+    "upstream": "at its sensor or the next upstream",
+    "neighbours": "at its sensor or a neighbour (the direction of travel is not known)",
+    "place": "at its own sensor (no neighbours are known)",
+}
 
 
 def accuracy_rows(metrics: dict[str, Any]) -> list[tuple[str, str]]:
     """The figures that come from labels, each as a name and its value or the reason that it has none."""
-    rows = [(name, name, metrics) for name in metrics if name not in _NOT_ACCURACY]
+    rows = [(name, name, metrics) for name in metrics if name not in _NOT_ACCURACY and not name.startswith(_OF_THE_LOG)]
     rows += [(f"f1 at rate {rate}", "f1", figures) for rate, figures in metrics.get("by_rate", {}).items()]
     return [
         (
@@ -27,4 +36,33 @@ def accuracy_rows(metrics: dict[str, Any]) -> list[tuple[str, str]]:
             else f"{figures[name]:.{0 if name.startswith('found') else 3}f}",
         )
         for title, name, figures in rows
+    ]
+
+
+def catch_caption(metrics: dict[str, Any]) -> str:
+    """What was counted against the log. Empty without one."""
+    if "caught" not in metrics:
+        return ""
+    if metrics["caught"] is None:
+        return f"Nothing can be caught: {metrics['undefined']['caught']}."
+    return (
+        f"{plural(metrics['incidents'], 'logged incident')} in {metrics['place_days']:,.0f} sensor-days. An incident "
+        f"is caught by an alarm {_REACH[metrics['caught_by']]}, at most 30 minutes after its start."
+    )
+
+
+def catch_table(metrics: dict[str, Any]) -> list[list[str]]:
+    """A row per figure and a column per budget, under a row of headings. Empty if nothing can be caught."""
+    if metrics.get("caught") is None:
+        return []
+    suffixes = [*(f"_at_{budget:g}" for budget in BUDGETS), ""]
+    own = f"{metrics['false_alarms_per_place_day']:.2f} (own threshold)"
+    rows = [("caught", "caught", ".1%"), ("caught by chance", "chance_caught", ".1%")]
+    if count := metrics.get("long_queue_incidents"):
+        rows.append((f"caught of the {count:,} with a queue of {LONG_QUEUE_KM} km or more", "long_queue_caught", ".1%"))
+    rows += [("median minutes to detect", "minutes_to_detect", ".1f")]
+    rows += [("median minutes by chance", "chance_minutes_to_detect", ".1f")]
+    return [["false alarms per sensor-day", *(f"{budget:g}" for budget in BUDGETS), own]] + [
+        [title, *("none" if (value := metrics[name + suffix]) is None else f"{value:{form}}" for suffix in suffixes)]
+        for title, name, form in rows
     ]

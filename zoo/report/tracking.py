@@ -72,7 +72,10 @@ def log_results(run: Any, report: Report) -> None:
 
     tables = {"findings": table(report.found.findings.fillna({"origin": ""})), "top_events": table(report.found.events)}
     figures = {f"figures/{name}": wandb.Plotly(Figure(figure)) for name, figure in report.figures.items()}
-    run.log({**tables, **figures, **{name: value for name, value in report.metrics.items() if value is not None}})
+    metrics = {name: value for name, value in report.metrics.items() if value is not None}
+    if curve := metrics.pop("catch_curve", None):
+        tables["catch_curve"] = table(pd.DataFrame(curve, dtype=float))
+    run.log({**tables, **figures, **metrics})
 
 
 def _has_account() -> bool:

@@ -25,7 +25,7 @@ def test_no_threshold_has_a_better_f1(pairs):
     assert f1_score(labels, scores > threshold) == pytest.approx(best)
 
 
-@pytest.mark.parametrize("text", ["high", "0%", "150%", "nan", "", None])
+@pytest.mark.parametrize("text", ["high", "0%", "150%", "nan", "-1/day", "/day", "1%/day", "inf/day", "", None])
 def test_a_meaningless_threshold_is_refused(text):
     with pytest.raises(InputError, match="must be auto"):
         Rule.parse(text)

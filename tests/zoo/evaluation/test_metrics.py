@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,10 @@ from sklearn import metrics as reference
 from datamodules.split import Split
 from tests.support import table
 from zoo import Detection
+from zoo.evaluation.leaderboard import rank
 from zoo.evaluation.metrics import evaluate
 from zoo.evaluation.readings import reading_metrics
+from zoo.report.text import accuracy_rows, catch_caption, catch_table
 
 
 def detection(scores, labels):
@@ -61,3 +64,54 @@ def test_an_undefined_metric_says_why():
     assert figures["precision"] is figures["f1"] is figures["roc_auc"] is figures["event_recall"] is None
     assert figures["undefined"]["precision"] == "nothing is flagged"
     assert figures["undefined"]["f1"] == "no reading is labelled anomalous"
+
+
+def logged(*rows):
+    """Four days at one sensor: alarms 10 and 20 minutes after noon on the last two, and a false one."""
+    scores = np.zeros((4 * 288, 1))
+    scores[[2 * 288 + 146, 3 * 288 + 148, 3 * 288], 0] = 9, 3, 5
+    found = detection(scores, None)
+    data = table(scores, "5min")
+    starts = [data.times[288 * day + 144] for day, _ in rows]
+    log = pd.DataFrame({"start": starts, "end": starts, "sensor": "0", "queue_km": [queue for _, queue in rows]})
+    data = data.with_incidents(log)
+    found = replace(found, data=data, scores=data.to_frame(), flags=data.to_frame() > 4)
+    return evaluate(found, Split.by_time(data, val=0, test=0.5))
+
+
+def test_a_log_gives_the_catch_in_the_test_part():
+    figures = logged((0, 5), (2, None), (3, 2))
+    assert (figures["incidents"], figures["long_queue_incidents"], figures["place_days"]) == (2, 1, 2)
+    for name, values in {
+        "caught": [0.5, 1, 0.5],
+        "minutes_to_detect": [10, 15, 10],
+        "long_queue_caught": [0, 1, 0],
+        "chance_caught": [0, 0, 0],
+    }.items():
+        assert [figures[name + suffix] for suffix in ("_at_0.25", "_at_0.5", "")] == values
+    assert (figures["false_alarms_per_place_day"], figures["caught_by"]) == (0.5, "place")
+    assert figures == json.loads(json.dumps(figures, allow_nan=False))
+    assert ["caught", "50.0%", "50.0%", "100.0%", "50.0%"] in catch_table(figures)
+    assert not [name for name, _ in accuracy_rows(figures) if "caught" in name]
+
+
+def test_a_log_with_nothing_in_the_test_part_says_so():
+    figures = logged((0, 5))
+    assert figures["caught_at_0.25"] is figures["vus_pr"] is None
+    assert {"caught", "f1"} <= set(figures["undefined"])
+    assert "no logged incident" in catch_caption(figures)
+    assert not catch_table(figures)
+
+
+def test_without_labels_there_is_no_accuracy():
+    assert not accuracy_rows(evaluate(detection(np.zeros((9, 1)), None)))
+
+
+def test_the_leaderboard_ranks_by_the_catch_where_there_is_a_log():
+    results = [
+        {"dataset": dataset, "model": model, "seconds": 1, "average_precision": precision}
+        | ({"caught_at_0.25": 1 - precision} if dataset == "log" else {})
+        for dataset in ("log", "labels")
+        for model, precision in (("a", 0.6), ("b", 0.2), ("c", 0.4))
+    ]
+    assert "".join(rank(results)["model"]) == "bcaacb"

@@ -23,7 +23,7 @@ from zoo.report.page.histories import histories
 from zoo.report.page.listing import entries
 from zoo.report.page.packing import pack, plain
 from zoo.report.tables import flatten
-from zoo.report.text import accuracy_rows
+from zoo.report.text import accuracy_rows, catch_caption, catch_table
 
 _WORST_SENSORS, _TABLE_ROWS = 8, 40
 _SCRIPTS = ("unpack", "draw", "marks", "map", "history", "card", "filters", "calendar", "start")
@@ -47,6 +47,8 @@ class Report:
         }
         if "recall" in metrics and (curve := figures.precision_recall(found, np.asarray(tested), metrics)):
             self._figures["precision_recall"] = curve
+        if "catch_curve" in metrics:
+            self._figures |= figures.catch_curves(metrics)
         self._figures |= {
             f"panel_{n}": figures.of_panel(panel) for n, panel in enumerate(panels) if panel.kind != "table"
         }
@@ -81,6 +83,8 @@ class Report:
             metrics=self.metrics,
             threshold=number(found.threshold),
             accuracy=accuracy_rows(self.metrics),
+            catch_caption=catch_caption(self.metrics),
+            catch=catch_table(self.metrics),
             curve="precision_recall" in self._figures,
             panels=[
                 (panel, flatten(panel.content.head(_TABLE_ROWS)).round(2) if panel.kind == "table" else None)
