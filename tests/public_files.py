@@ -36,9 +36,8 @@ def metr_la(folder, days=9):
 def pems(folder, days=9):
     flow, speed = (traffic(5, days, "5min", quantity=quantity, gaps=0) for quantity in ("flow", "speed"))
     np.savez(folder / "PEMS08.npz", data=np.stack([flow.values, flow.values / 1000, speed.values], axis=2))
-    pd.DataFrame(flow.graph.edge_index.T, columns=["from", "to"]).assign(cost=300.0).to_csv(
-        folder / "PEMS08.csv", index=False
-    )
+    edges = pd.DataFrame(flow.graph.edge_index.T, columns=["from", "to"])
+    edges[edges["from"] < edges["to"]].assign(cost=300.0).to_csv(folder / "PEMS08.csv", index=False)
     return folder / "PEMS08.npz"
 
 
