@@ -15,7 +15,6 @@ from zoo.alarms.faults import Fault, find_faults
 from zoo.alarms.paths import Method, paths_behind
 from zoo.findings.account import Account
 from zoo.findings.incidents import Flags
-from zoo.findings.survey import Survey
 from zoo.findings.usual import Usual
 from zoo.plots import as_html, as_plotly, of_finding, overview
 
@@ -43,6 +42,7 @@ class Detection:
     threshold: float
     _types: tuple[np.ndarray, tuple[AnomalyType, ...]] | None = None
     _usual: Callable[[], Usual] | None = None
+    _onsets: bool = False
 
     @cached_property
     def findings(self) -> pd.DataFrame:
@@ -51,8 +51,9 @@ class Detection:
 
     @cached_property
     def _account(self) -> Account:
-        survey = Survey(self.data, self._usual and self._usual(), self._faults)
-        return Account(survey, Flags(self.flags.to_numpy(), self.scores.to_numpy(), self.threshold))
+        flags, scores, expected = (frame.to_numpy() for frame in (self.flags, self.scores, self.expected))
+        model = Flags(flags, scores, self.threshold, expected, self._onsets)
+        return Account(self.data, self._usual and self._usual(), self._faults, model)
 
     @cached_property
     def _faults(self) -> list[Fault]:

@@ -28,7 +28,7 @@ from zoo.alarms.catching import threshold_for_budget
 from zoo.alarms.events import AnomalyType
 from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
 from zoo.detection import Detection
-from zoo.findings.survey import Survey
+from zoo.findings.surveys import side_by_side, survey_each, usual_of
 from zoo.layout import Layout, Placement
 from zoo.memory import less_data, require_memory
 from zoo.panels import Panel
@@ -60,6 +60,9 @@ class Detector(LightningModule):
 
     causal: bool = False
     """Whether, once the model is fitted, its score at a step uses nothing after that step."""
+
+    onsets_only: bool = False
+    """Whether it flags only the moment at which an incident begins. The findings then follow the queue from there."""
 
     shares_work: bool = False
     """Whether the model splits its work with `zoo.ranks.share`. If not, the first rank works alone."""
@@ -140,14 +143,16 @@ class Detector(LightningModule):
             sentence = f"{self.model_name()} needs {least} {unit} to learn from, and has {found}"
             require(found >= least, f"{sentence}; {advice}." if advice else f"{sentence}.")
 
-    def threshold_within(self, budget: float, scores: Tensor, readings: Readings) -> float:
+    def threshold_within(self, budget: float, scores: Tensor, readings: Readings, with_log: bool = True) -> float:
         """While fitting: the threshold that keeps the (T, N) scores of `readings` to `budget` false alarms per
         place-day. An alarm is false unless the log of the data learnt from explains it."""
         counted = readings.observed.cpu() & self._calibrating
         table = scores.detach().cpu().double().masked_fill(~counted, torch.nan).numpy()
         times = from_wall_clock(np.maximum.accumulate(readings.clock.cpu().numpy()))  # clocks go back in autumn
         step = pd.Timedelta(seconds=readings.step)
-        return threshold_for_budget(budget, table, times, step, self.layout.sites, self._incidents)
+        return threshold_for_budget(
+            budget, table, times, step, self.layout.sites, self._incidents if with_log else None
+        )
 
     def keep(self, **tensors: Tensor) -> None:
         """Make fitted tensors attributes of the model and part of its checkpoint."""
@@ -212,6 +217,7 @@ class Detector(LightningModule):
             threshold=self.cutoff,
             _types=None if estimate.types is None else (placement.back(estimate.types, 0), self.anomaly_types),
             _usual=partial(self.layout.usual_for, data, expected),
+            _onsets=self.onsets_only,
         )
 
     def arrange(self, data: TrafficData) -> tuple[Readings, Placement]:
@@ -271,14 +277,15 @@ class Detector(LightningModule):
 
     def _surveyed(self, known: TrafficData) -> tuple[Layout, TrafficData]:
         """The layout, with what the findings take as usual, and the data to learn from."""
-        layout, survey, clean = Layout.of(known), Survey(known), self.hparams.get("clean")
+        parts, clean = survey_each(known), self.hparams.get("clean")
+        layout = replace(Layout.of(known), usual=usual_of(known, parts))
         if not (self.cleans if clean is None else clean):
-            return replace(layout, usual=survey.usual()), known
-        # A sensor with nothing but faulty readings keeps them, or it could never be scored.
-        sound = survey.sound | ~survey.sound.any(axis=0)
+            return layout, known
+        sound = side_by_side(parts, [part.survey.sound for part in parts])
+        sound = sound | ~sound.any(axis=0)  # a sensor with nothing but faulty readings keeps them, or it had no scores
         if (known.observed & ~sound).any():
             known = replace(known, values=np.where(sound, known.values, np.nan))
-        return replace(layout, usual=survey.usual(), country=known.country or survey.inferred_calendar), known
+        return replace(layout, country=known.country or parts[0].survey.inferred_calendar), known
 
     def calibrate(self) -> None:
         """Set the spread, the threshold and the history from the data learnt from."""

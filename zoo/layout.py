@@ -19,7 +19,7 @@ from datamodules.errors import require, some
 from datamodules.graphs import Graph
 from datamodules.places import Mileposts, Places
 from datamodules.quantities import OTHER, UNKNOWN
-from zoo.findings.survey import Survey
+from zoo.findings.surveys import survey_each, usual_of
 from zoo.findings.usual import Usual
 from zoo.readings import Readings
 
@@ -225,15 +225,23 @@ class Layout:
         """For the findings in `data`. Where none was kept, the data shows it; if that is short, the history or else
         what the model `expected` does."""
         if self.usual is not None:
-            return self.usual
+            ids = [
+                sensor if at < 0 else self.sensors[at]
+                for sensor, at in zip(data.sensors, self.columns_of(data), strict=True)
+            ]
+            return replace(self.usual.for_sensors(tuple(ids)), sensors=data.sensors)
+
+        def shown_by(data: TrafficData, faults: list[Any] | None = None) -> Usual:
+            return usual_of(data, survey_each(data, faults=faults))
+
         step = pd.Timedelta(seconds=self.step)
         if data.times[-1] - data.times[0] >= _SPEAKS_FOR_ITSELF:
-            return Survey(data).usual()
+            return shown_by(data)
         if self.history is not None and np.ptp(self.history.clock.numpy()) >= 2 * WEEK:
             clock, rows = np.unique(self.history.clock.numpy(), return_index=True)
             past = TrafficData(self.history.values.numpy()[rows], from_wall_clock(clock), self.sensors, step)
-            return Survey(replace(past, country=data.country)).usual()
-        usual = Survey(replace(data, values=expected.astype(float), step=step), faults=[]).usual()
+            return shown_by(replace(past, country=data.country))
+        usual = shown_by(replace(data, values=expected.astype(float), step=step), faults=[])
         return replace(usual, spread=np.full_like(usual.spread, np.nan))  # that is the data's to show
 
     def for_sensors(self, sensors: tuple[str, ...]) -> Layout:

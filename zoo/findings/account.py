@@ -1,44 +1,62 @@
 """All findings of some data. The large is explained first, and the local is judged against what is left."""
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import cached_property
 from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
 
+from datamodules.data import TrafficData
+from datamodules.quantities import SPEED, TRAVEL_TIME
+from zoo.alarms.faults import Fault
 from zoo.findings import words
 from zoo.findings.background import Background
 from zoo.findings.changes import find_changes
+from zoo.findings.corridors import Road, TimeSpace
 from zoo.findings.curves import Curve, curve
 from zoo.findings.finding import CLOCK, HOLIDAY, INCIDENT, LASTING, WIDE, Finding
 from zoo.findings.hours import dates_of
-from zoo.findings.incidents import Flags, find_incidents
+from zoo.findings.incidents import Flags, find_incidents, most_told
 from zoo.findings.lasting import tell_change
+from zoo.findings.merging import merged
 from zoo.findings.problems import data_problems
+from zoo.findings.queues import Queues
 from zoo.findings.shared import holiday_findings, network_findings
-from zoo.findings.survey import Survey
+from zoo.findings.surveys import Part, side_by_side, survey_each
+from zoo.findings.usual import Usual
 
 _MAY_SEE_A_CLOCK_CHANGE = 28  # days
+_MORE_QUEUES = 5  # times as many as other incidents are told, since each is likely a crash or a breakdown
+_JAM = 0.3  # the share of the usual speed that is lost in a jam that set in without an alarm
 
 
 class Account:
     """
+    Args:
+        known, faults: See `Survey`.
+
     Attributes:
         findings: The unexplained traffic by its impact, then the holidays, then the problems of the data.
         remarks: What a reader should know of how they were chosen.
-        counts: Whether the readings add up.
+        main: The columns of the leading quantity.
+        counts: Whether their readings add up.
     """
 
-    def __init__(self, survey: Survey, model: Flags) -> None:
-        self.data, self.counts = survey.data, bool(survey.counts.all())
-        self._background = background = Background(survey)
-        changes = find_changes(background)
-        large = [told for change in changes if (told := tell_change(background, change))]
-        large += [*holiday_findings(background, changes), *network_findings(background, changes)]
-        incidents, untold = find_incidents(background, model, changes, large)
-        self.findings = sorted([*large, *incidents, *data_problems(survey)], key=_rank)
-        self.remarks = []
+    def __init__(self, data: TrafficData, known: Usual | None, faults: list[Fault], model: Flags) -> None:
+        self.data, self._parts, self._road = data, survey_each(data, known, faults), Road(data)
+        self._backgrounds = [Background(part.survey) for part in self._parts]
+        self.main, survey = self._parts[0].columns, self._parts[0].survey
+        self.counts, self.remarks = bool(survey.counts.all()), list[str]()
+
+        found, untold = list[Finding](), 0
+        if model.onsets and (self._road.columns >= 0).any():
+            found, untold, model = self._queues(model)
+        for part, background in zip(self._parts, self._backgrounds, strict=True):
+            own, more = self._of_part(part, background, model)
+            found, untold = merged(found, own, data.sites) if len(self._parts) > 1 else found + own, untold + more
+        self.findings = sorted(found, key=_rank)
         if survey.inferred_calendar is not None:
             self.remarks.append(
                 f"The holidays are those of {survey.inferred_calendar}, whose calendar fits the days that look like "
@@ -52,15 +70,52 @@ class Account:
         if untold:
             self.remarks.append(f"{words.plural(untold, 'lesser incident')} can be found among the events only.")
 
+    def _queues(self, model: Flags) -> tuple[list[Finding], int, Flags]:
+        """The worst queues, how many more there are, and in place of the model's flags the other jams."""
+        road, sound = self._road, side_by_side(self._parts, [part.survey.sound for part in self._parts])
+        queues = Queues(road, model.flags, sound, model.expected)
+        if queues.routine:
+            alarms = words.plural(queues.routine, "alarm")
+            self.remarks.append(
+                f"{alarms} led to no queue beyond the usual jams, and can be found among the events only."
+            )
+        most = _MORE_QUEUES * most_told(len(road.sites) * len(self._parts[0].survey.days) / 7)
+        worst = sorted(queues.findings, key=lambda each: -each.impact)[:most]
+        slowness, paced = np.zeros(sound.shape, dtype=np.float32), road.columns >= 0
+        slowness[:, road.columns[paced]] = (1 - queues.paces / queues.usual)[:, paced]
+        jams = slowness > _JAM
+        jams[:, road.columns[paced]] &= ~queues.claimed[:, paced]
+        return worst, len(queues.findings) - len(worst), Flags(jams, slowness, _JAM, model.expected)
+
+    def _of_part(self, part: Part, background: Background, model: Flags) -> tuple[list[Finding], int]:
+        if len(self._parts) > 1:
+            model = model._replace(flags=model.flags[:, part.columns], scores=model.scores[:, part.columns])
+        changes = find_changes(background)
+        large = [told for change in changes if (told := tell_change(background, change))]
+        large += [*holiday_findings(background, changes), *network_findings(background, changes)]
+        incidents, untold = find_incidents(background, model, changes, large)
+        found = [*large, *incidents, *data_problems(part.survey)]
+        if len(self._parts) > 1:
+            found = [each.moved(part.columns.tolist()) for each in found]
+        if part.quantity in (SPEED, TRAVEL_TIME):  # as a delay, so that they rank beside queues and lost traffic
+            worth = self._road.worth
+            found = [
+                replace(each, impact=each.impact * worth[each.columns].mean()) if each.is_traffic else each
+                for each in found
+            ]
+        return found, untold
+
     def table(self) -> pd.DataFrame:
-        ids, found, stamp = self.data.sensors, self.findings, self.data.times.dtype
+        ids, found, stamp = self.data.places or self.data.sensors, self.findings, self.data.times.dtype
         return pd.DataFrame(
             {
                 "finding": np.arange(1, len(found) + 1),
                 "kind": pd.Series([each.kind for each in found], dtype=str),
                 "start": pd.Series([each.start for each in found], dtype=stamp),
                 "end": pd.Series([each.end for each in found], dtype=stamp),
-                "sensors": pd.Series([[ids[column] for column in each.columns] for each in found], dtype=object),
+                "sensors": pd.Series(
+                    [list(dict.fromkeys(ids[n] for n in each.columns)) for each in found], dtype=object
+                ),
                 "origin": pd.Series(
                     [None if each.origin is None else ids[each.origin] for each in found], dtype=object
                 ),
@@ -83,14 +138,23 @@ class Account:
         return sorted(list(dict.fromkeys([*firsts, *further, *range(len(self.findings))]))[:most])
 
     def curve(self, finding: Finding, column: int | None = None) -> Curve:
-        return curve(self._background, finding, column)
+        """Of one of its sensors, or by default of the network or the worst hit."""
+        shown = finding.columns[0] if column is None else column
+        at = next(at for at, part in enumerate(self._parts) if shown in part.columns)
+        place = {each: position for position, each in enumerate(self._parts[at].columns.tolist())}
+        levels = finding.levels if finding.levels and shown in finding.levels else None
+        own = replace(finding, columns=[each for each in finding.columns if each in place], origin=None, levels=levels)
+        return curve(self._backgrounds[at], own.moved(place), None if column is None else place[column])
+
+    def time_space(self, finding: Finding) -> TimeSpace | None:
+        return self._road.time_space(finding)
 
     @cached_property
     def daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Date x sensor, observed and in the usual week: totals of counts, else means. NaN without sound readings."""
-        background = self._background
-        dates, ids = dates_of(background.survey.days), pd.Index(self.data.sensors, name="sensor")
-        observed, usual = (table[background.here] for table in (background.daily, background.day_size))
+        dates, ids = dates_of(self._parts[0].survey.days), pd.Index(self.data.sensors, name="sensor")
+        observed = side_by_side(self._parts, [each.daily[each.here] for each in self._backgrounds])
+        usual = side_by_side(self._parts, [each.day_size[each.here] for each in self._backgrounds])
         return pd.DataFrame(observed, dates, ids), pd.DataFrame(usual, dates, ids)
 
 

@@ -26,7 +26,6 @@ class Curve(NamedTuple):
 
 
 def curve(background: Background, finding: Finding, column: int | None = None) -> Curve:
-    """Of one of its sensors, or by default of the network or the worst hit."""
     survey = background.survey
     wide = (
         finding.kind in (WIDE, HOLIDAY)

@@ -1,6 +1,7 @@
 """One cause, as a person should read it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -23,6 +24,7 @@ class Finding:
         cause: A tag such as `dead`, or a holiday's name.
         origin: The position of the sensor where it began.
         levels: For a lasting change, each sensor's level without it, as `Survey.level` measures it.
+        reach: For a queue, the places that are in it, by row.
     """
 
     kind: str
@@ -37,6 +39,16 @@ class Finding:
     cause: str = ""
     origin: int | None = None
     levels: dict[int, float] | None = None
+    reach: dict[int, list[int]] | None = None
+
+    def moved(self, columns: Sequence[int] | Mapping[int, int]) -> "Finding":
+        """With each sensor's position looked up in `columns`."""
+        return replace(
+            self,
+            columns=[columns[each] for each in self.columns],
+            origin=None if self.origin is None else columns[self.origin],
+            levels=self.levels and {columns[each]: level for each, level in self.levels.items()},
+        )
 
     @property
     def is_traffic(self) -> bool:

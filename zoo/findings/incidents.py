@@ -24,11 +24,13 @@ _ALWAYS_TOLD, _PER_ROOT = 30, 1.5  # see `most_told`
 
 
 class Flags(NamedTuple):
-    """The model's (T, N) results."""
+    """The model's (T, N) results. With `onsets`, it flags only the moments at which something begins."""
 
     flags: np.ndarray
     scores: np.ndarray
     threshold: float
+    expected: np.ndarray
+    onsets: bool = False
 
 
 def most_told(sensor_weeks: float) -> int:

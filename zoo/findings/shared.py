@@ -14,6 +14,7 @@ from zoo.findings.holidays import names_by_day, occasion, period_around
 _LEAST_HOUR, _HOUR_NOISE = 0.12, 4  # an hour is odd past this logarithm, and this many deviations
 _LEAST_PART = 0.04  # of a day's traffic must be missing or added; half an hour of standstill, for speeds
 _LEAST_HOLIDAY = 0.08  # of a holiday's traffic must be missing, added or at other hours
+_NOTHING = 0.05  # of the usual traffic
 _LULL = 3  # hours within one finding
 _ONE_WAY = 0.5  # the net change over the sum of the hours' changes, above which it is a rise or a fall
 
@@ -104,6 +105,8 @@ def _tell(background: Background, first: int, last: int, name: str, scale: np.nd
         if hours.per_day > 1 and as_usual[peak] > 0:
             gap = words.how_far(by_hour[peak] / as_usual[peak] - 1)
             detail += f" The hour from {hour} was {gap}."
+            if counts and by_hour[peak] < _NOTHING * as_usual[peak]:
+                detail += " So little is more likely a failure of the feed than of the roads."
     subject = "traffic was" if counts else "readings were"
     headline = (
         f"{name}: {subject} {far}"

@@ -1,0 +1,139 @@
+"""The road as its traffic engineers see it: speeds by place and time, in the direction of travel."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from datamodules.clock import HOUR
+from datamodules.data import TrafficData
+from datamodules.graphs import to_metres
+from datamodules.quantities import FLOW, SPEED, TRAVEL_TIME, evenly
+from zoo.findings.arrays import divide, mean, quantile
+from zoo.findings.finding import INCIDENT, Finding
+
+_AHEAD, _BEHIND, _LEAST_BEHIND = 2, 2, 4  # places that a diagram shows beyond the head and the tail
+_MOST_ROWS, _SAMPLE = 200, 500
+
+
+class TimeSpace(NamedTuple):
+    """
+    Attributes:
+        speeds: Time x place, in order of travel. From travel times, the speed over each place's length, or else the
+            percentage of its usual one.
+        edges: The P + 1 positions along the road, in `unit`; plain positions if that is empty.
+        queue: By time, the position that the queue's tail had reached.
+        head: The position of its head.
+    """
+
+    speeds: pd.DataFrame
+    edges: np.ndarray
+    unit: str
+    title: str
+    queue: pd.Series
+    head: float
+
+
+class Road:
+    """
+    Attributes:
+        columns: (P,) each place's column of speeds or else of travel times, or -1.
+        flows: (P,) likewise of flows.
+        lengths: (P,) in `unit`, from mileposts or else coordinates; NaN if unknown.
+    """
+
+    def __init__(self, data: TrafficData) -> None:
+        self.data, self.sites = data, (sites := data.sites)
+        self._timed = sites.column(SPEED) < 0
+        self.columns, self.flows = (
+            np.where(self._timed, sites.column(TRAVEL_TIME), sites.column(SPEED)),
+            sites.column(FLOW),
+        )
+        self.behind: list[list[int]] = [[] for _ in sites.ids]
+        self.ahead: list[list[int]] = [[] for _ in sites.ids]
+        for before, after in sites.downstream.T.tolist():
+            self.behind[after].append(before)
+            self.ahead[before].append(after)
+        self.lengths, self.unit = sites.lengths, sites.mileposts.unit if sites.mileposts else ""
+        if sites.mileposts is None and data.coordinates is not None and sites.downstream.size:
+            points = to_metres(data.coordinates[sites.first]) / 1000
+            self.lengths, self.unit = np.full(len(sites), np.nan), "km"
+            for side in (1, 0):
+                self.lengths[sites.downstream[side]] = np.linalg.norm(np.subtract(*points[sites.downstream]), axis=1)
+
+    def paces(self, table: np.ndarray) -> np.ndarray:
+        """From (T, N) readings to (T, P) speeds, or the inverse of travel times."""
+        own = np.where(self.columns >= 0, table[:, self.columns], np.nan).astype(np.float32)
+        own[:, self._timed] = divide(1, own[:, self._timed])
+        return own
+
+    def is_timed(self, place: int) -> bool:
+        return bool(self._timed[place])
+
+    def hours_through(self, paces: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The time that it takes to pass. Travel times are taken for seconds. Only mileposts tell a speed's unit."""
+        return divide(np.where(self._timed[places], 1 / HOUR, self.sites.lengths[places]), paces)
+
+    @cached_property
+    def worth(self) -> np.ndarray:
+        """(N,) what an hour costs in which the journey through a column's place takes twice as long: vehicle-hours if
+        the flow and the time are known, and else so much of that product as is."""
+        sample = self.data.values[evenly(len(self.data.times), _SAMPLE)]
+        hours = self.hours_through(quantile(self.paces(sample)), np.arange(len(self.sites)))
+        steps = HOUR / max(1, self.data.step.total_seconds())
+        vehicles = np.where(self.flows >= 0, mean(sample[:, self.flows], 0) * steps, np.nan)
+        return np.nanprod([hours, vehicles], axis=0)[self.sites.of]
+
+    def time_space(self, finding: Finding) -> TimeSpace | None:
+        """Around an incident, where the direction of travel and the speeds are known."""
+        if finding.kind != INCIDENT:
+            return None
+        head = int(self.sites.of[finding.columns[0] if finding.origin is None else finding.origin])
+        path = self._path(head, set(self.sites.of[finding.columns].tolist()))
+        if len(path) < 2 or self.columns[head] < 0:
+            return None
+        first, last = finding.spans[0]
+        margin = max(6, round(HOUR * 0.75 / self.data.step.total_seconds()), (last - first) // 4)
+        rows = np.arange(max(0, first - margin), min(len(self.data.times), last + margin + 1))
+        rows = rows[:: len(rows) // _MOST_ROWS + 1]
+        speeds, title = self.paces(self.data.values[rows])[:, path], "Speed"
+        if self._timed[path].any():
+            measured = self._timed[path].all() and np.isfinite(self.sites.lengths[path]).all()
+            speeds = speeds * (HOUR * self.sites.lengths[path] if measured else divide(100, np.fmax.reduce(speeds)))
+            title = title if measured else "Speed in percent of the highest"
+        edges, unit = self._edges(path, path.index(head))
+        times = self.data.times.tz_localize(None)
+        order = {place: position for position, place in enumerate(path)}
+        reach = finding.reach or {}
+        tails = [
+            edges[min(order.get(place, order[head]) for place in places or [head]) + (not places)]
+            for places in reach.values()
+        ]
+        frame = pd.DataFrame(speeds, times[rows], [self.sites.ids[place] for place in path])
+        queue = pd.Series(tails, times[list(reach)], dtype=float)
+        return TimeSpace(frame, edges, unit, f"{title} along the road", queue, float(edges[order[head] + 1]))
+
+    def _path(self, head: int, involved: set[int]) -> list[int]:
+        """In order of travel. At a junction it takes the branch that is `involved`."""
+        path = [head]
+        for links, spare, least in ((self.behind, _BEHIND, _LEAST_BEHIND), (self.ahead, _AHEAD, 0)):
+            taken = 0
+            while (onward := [each for each in links[path[-1]] if each not in path]) and (spare > 0 or taken < least):
+                path.append(max(onward, key=involved.__contains__))
+                spare, taken = spare - (path[-1] not in involved), taken + 1
+            path = path[::-1] if links is self.behind else path
+        return path
+
+    def _edges(self, path: list[int], head: int) -> tuple[np.ndarray, str]:
+        """With mileposts, they are those of the head's road."""
+        lengths, posts = self.lengths[path], self.sites.mileposts
+        if not (lengths > 0).all():
+            return np.arange(len(path) + 1) - 0.5, ""
+        edges = np.append(0, lengths.cumsum())
+        if posts is None:
+            return edges, self.unit
+        middles = posts.ends[path].mean(axis=1)
+        enter, leave = posts.ends[path[head]]
+        way = np.sign(leave - enter) or np.sign(middles[-1] - middles[0]) or 1
+        return middles[head] + way * (edges - edges[head : head + 2].mean()), self.unit

@@ -1,0 +1,36 @@
+"""One finding per place and cause, however many of its quantities show it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from datamodules.places import Places
+from zoo.findings import words
+from zoo.findings.finding import INCIDENT, Finding
+
+_SHARED = 0.5  # of the shorter one's time, for incidents; of both's, for what lasts
+
+
+def merged(leading: list[Finding], others: list[Finding], sites: Places) -> list[Finding]:
+    """The `leading`, each with a word on one of the `others` that has its cause, and then the remaining others."""
+    result, alone = list(leading), []
+    starts, ends = (np.array([getattr(each, side).timestamp() for each in leading]) for side in ("start", "end"))
+    mentioned = set()
+    for other in others:
+        start, end, places = other.start.timestamp(), other.end.timestamp(), set(sites.of[other.columns].tolist())
+        both = np.minimum(ends, end) - np.maximum(starts, start)
+        measure = np.minimum if other.kind == INCIDENT else np.maximum
+        for at in np.flatnonzero(both >= _SHARED * measure(ends - starts, end - start)).tolist():
+            one = result[at]
+            known = set(sites.of[one.columns].tolist())
+            if one.kind == other.kind and (one.is_traffic or one.cause == other.cause) and places & known:
+                word = f" The {sites.quantities[other.columns[0]]} was {words.how_far(other.change)}."
+                word *= one.is_traffic and at not in mentioned and abs(other.change) >= 0.01
+                word *= bool(sites.quantities[other.columns[0]] != sites.quantities[one.columns[0]])
+                further = [column for column in other.columns if sites.of[column] not in known]
+                result[at] = replace(one, columns=one.columns + further, detail=one.detail + word)
+                mentioned.add(at)
+                break
+        else:
+            alone.append(other)
+    return result + alone

@@ -1,0 +1,163 @@
+"""From the alarms of a model that sees only onsets to the queues that followed them."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from datamodules.clock import HOUR, elapsed_steps
+from zoo.findings import words
+from zoo.findings.arrays import divide, mean, total
+from zoo.findings.corridors import Road
+from zoo.findings.finding import INCIDENT, Finding
+
+_SLOW = 0.75  # of what was to be expected
+_DAILY_JAM = 30 * 60  # seconds by which it may come early or late
+_BEFORE = 45 * 60, 15 * 60  # before the alarm: the span that shows what the road was doing anyway
+_PATIENCE = 10 * 60  # for a queue to show after its alarm, or to return after a lull
+_HEADLESS = 45 * 60  # a queue dissolves from its head, and what is slow later than this has another cause
+_LONGEST = 12 * HOUR  # what goes on is a change of the road
+_CRAWL = 0.05  # of what was to be expected; a standstill would be an endless delay
+
+Reach = dict[int, list[int]]
+"""The places that are in the queue, by row."""
+
+
+class Queues:
+    """A queue is what is slower than both the daily jam and the road before the alarm, and reaches back from there.
+
+    Args:
+        alarms, sound, expected: (T, N).
+
+    Attributes:
+        findings: In order of time.
+        claimed: (T, P) the readings that are in a queue.
+        routine: How many alarms led to no queue.
+    """
+
+    def __init__(self, road: Road, alarms: np.ndarray, sound: np.ndarray, expected: np.ndarray) -> None:
+        data = road.data
+        self.road, self.step = road, max(1.0, data.step.total_seconds())
+        self.tick = elapsed_steps(data.times, data.step)
+        self.paces, usual = road.paces(np.where(sound, data.values, np.nan)), road.paces(expected)
+        self.usual = minimum_filter1d(np.nan_to_num(usual, nan=np.inf), 2 * int(_DAILY_JAM // self.step) + 1, axis=0)
+        self.claimed = np.zeros(self.paces.shape, dtype=bool)
+        self.findings, self.routine = list[Finding](), 0
+        alarms = road.sites.highest(alarms) & (self.paces == self.paces)
+        for row, place in np.argwhere(alarms).tolist():
+            if self.claimed[row : row + self._steps(_PATIENCE) + 1, place].any():
+                continue
+            first, end = (max(0, row - self._steps(seconds)) for seconds in _BEFORE)
+            before = mean(self.paces[first : max(end, first + (first < row))], 0)
+            if reach := self._follow(row, place, before):
+                self.findings.append(self._tell(reach, before))
+            else:
+                self.routine += not (row and alarms[row - 1, place])
+
+    def _steps(self, seconds: float) -> int:
+        return max(1, round(seconds / self.step))
+
+    def _follow(self, alarm: int, origin: int, before: np.ndarray) -> Reach:
+        def is_slow(row: int, place: int) -> bool:
+            pace = self.paces[row, place]
+            slow = pace < _SLOW * self.usual[row, place] and not pace >= _SLOW * before[place]
+            return bool(slow) and not self.claimed[row, place]
+
+        first, patience = alarm, self._steps(_PATIENCE)
+        while first > max(0, alarm - patience) and is_slow(first - 1, origin):
+            first -= 1
+        reach: Reach = {}
+        queue, seen, headed = [origin], alarm, alarm
+        for row in range(first, min(len(self.paces), first + self._steps(_LONGEST))):
+            if self.tick[row] - self.tick[seen] > patience or row - headed > self._steps(_HEADLESS):
+                break
+            # It may have let go of its head, and it grows only upstream.
+            roots = [*queue, *(behind for place in queue for behind in self.road.behind[place])] if reach else queue
+            now = list(self._back_from([place for place in dict.fromkeys(roots) if is_slow(row, place)], row, is_slow))
+            if now or reach:
+                reach[row] = now
+            if now:
+                queue, seen = list(dict.fromkeys([*now, origin])), max(row, alarm)
+                headed = seen if origin in now else headed
+        while reach and not reach[next(reversed(reach))]:
+            reach.popitem()
+        if len(reach) * self.step < _PATIENCE:
+            return {}
+        for row, places in reach.items():
+            self.claimed[row, places] = True
+        return reach
+
+    def _back_from(self, places: list[int], row: int, is_slow: Callable[[int, int], bool]) -> Iterator[int]:
+        for place in places:  # the list grows as it is read
+            yield place
+            places += [each for each in self.road.behind[place] if each not in places and is_slow(row, each)]
+
+    def _tell(self, reach: Reach, before: np.ndarray) -> Finding:
+        road, data = self.road, self.road.data
+        rows, places = np.array([(row, place) for row, each in reach.items() for place in each]).T
+        first, last, origin = int(rows[0]), int(rows[-1]), int(places[0])
+        usual = np.fmin(self.usual[rows, places], before[places])
+        paces = np.maximum(self.paces[rows, places], _CRAWL * usual)
+
+        lost = road.hours_through(paces, places) - road.hours_through(usual, places)  # by each vehicle
+        vehicles = np.where(road.flows[places] >= 0, data.values[rows, road.flows[places]], np.nan)
+        timed, counted = not np.isnan(lost).all(), not np.isnan(vehicles).all()
+        delay = np.nan_to_num((lost if timed else usual / paces - 1) * (vehicles if counted else self.step / HOUR))
+        involved, which = np.unique(places, return_inverse=True)
+        order = involved[np.argsort(-np.bincount(which, delay), kind="stable")]
+
+        lasted = words.length((self.tick[last] - self.tick[first] + 1) * self.step)
+        longest = max(reach, key=lambda row: (total(road.lengths[reach[row]]), len(reach[row])))
+        over = self._extent(reach[longest])
+        headline = f"A sudden queue at {road.sites.ids[origin]}{f', over {over},' * (len(involved) > 1)} for {lasted}"
+        fall = self._fall(origin, self.paces[rows, places], usual, places)
+        detail = f"{words.span(data.times[first], data.times[last], data.step)}: {fall}."
+        detail += self._growth(reach, longest)
+        if timed:
+            worst = words.length(np.bincount(rows - first, np.nan_to_num(lost)).max() * HOUR)
+            detail += f" It cost up to {worst} a vehicle"
+            detail += f", and about {words.about(delay.sum())} vehicle-hours in all." if counted else "."
+        change = float(divide(usual.sum(), paces.sum()) if road.is_timed(origin) else paces.sum() / usual.sum()) - 1
+        return Finding(
+            kind=INCIDENT,
+            start=data.times[first],
+            end=data.times[last],
+            spans=[(first, last)],
+            columns=road.columns[order].tolist(),
+            change=change,
+            impact=float(delay.sum()),
+            headline=headline,
+            detail=detail,
+            cause="queue",
+            origin=int(road.columns[origin]),
+            reach=reach,
+        )
+
+    def _extent(self, places: list[int]) -> str:
+        length = self.road.lengths[places].sum()
+        return f"{length:.1f} {self.road.unit}" if length > 0 else words.plural(len(places), "sensor")
+
+    def _fall(self, origin: int, paces: np.ndarray, usual: np.ndarray, places: np.ndarray) -> str:
+        worst = np.where(places == origin, paces / usual, np.inf).argmin()
+        if self.road.is_timed(origin):
+            return (
+                f"the travel time there rose to {words.about(1 / paces[worst])}, from {words.about(1 / usual[worst])}"
+            )
+        return f"the speed there fell to {words.about(paces[worst])}, from {words.about(usual[worst])}"
+
+    def _growth(self, reach: Reach, longest: int) -> str:
+        """When it reached the first place behind its head, and its tail."""
+        first, ids = next(iter(reach)), self.road.sites.ids
+        arrival: dict[int, int] = {}
+        for row, places in reach.items():
+            arrival |= {place: row for place in places if place not in arrival}
+        behind = list(arrival)[1:]
+        if not behind:
+            return ""
+        tail = max(reach[longest], key=list(arrival).index)
+        stages = [
+            f"{ids[place]} "
+            + (f"after {words.length((arrival[place] - first) * self.step)}" if arrival[place] > first else "at once")
+            for place in dict.fromkeys([behind[0], tail if tail in behind else behind[-1]])
+        ]
+        return f" It reached back to {', and to '.join(stages)}."

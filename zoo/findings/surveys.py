@@ -1,0 +1,50 @@
+"""A survey for each quantity, since a network's speeds and its flows have nothing usual in common."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from datamodules.data import TrafficData
+from datamodules.days_off import NO_COUNTRY
+from datamodules.quantities import QUANTITIES
+from zoo.alarms.faults import Fault
+from zoo.findings.survey import Survey
+from zoo.findings.usual import BY_SENSOR, Usual
+
+
+class Part(NamedTuple):
+    """`columns` are those of the whole data."""
+
+    quantity: str
+    columns: np.ndarray
+    survey: Survey
+
+
+def survey_each(data: TrafficData, known: Usual | None = None, faults: list[Fault] | None = None) -> list[Part]:
+    """The flows come first, and settle the calendar."""
+    quantities, parts = data.sites.quantities, list[Part]()
+    if len(set(quantities)) == 1:
+        return [Part(str(quantities[0]), np.arange(len(quantities)), Survey(data, known, faults))]
+    for quantity in filter(quantities.__contains__, QUANTITIES):
+        columns = np.flatnonzero(quantities == quantity)
+        own = replace(data.select([data.sensors[column] for column in columns]), quantities=(quantity,) * len(columns))
+        if parts:
+            own = replace(own, country=parts[0].survey.calendar or NO_COUNTRY)
+        place = {column: position for position, column in enumerate(columns.tolist())}
+        theirs = faults and [each._replace(column=place[each.column]) for each in faults if each.column in place]
+        parts.append(Part(quantity, columns, Survey(own, known, theirs)))
+    return parts
+
+
+def side_by_side(parts: list[Part], tables: list[np.ndarray]) -> np.ndarray:
+    """A table of each part, whose last axis is its sensors, as one of the whole data."""
+    if len(parts) == 1:
+        return tables[0]
+    return np.concatenate(tables, axis=-1)[..., np.argsort(np.concatenate([part.columns for part in parts]))]
+
+
+def usual_of(data: TrafficData, parts: list[Part]) -> Usual:
+    each = [part.survey.usual() for part in parts]
+    tables = {name: side_by_side(parts, [getattr(usual, name) for usual in each]) for name in BY_SENSOR}
+    return replace(each[0], sensors=data.sensors, **tables)  # type: ignore[arg-type]
