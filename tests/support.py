@@ -3,13 +3,14 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import zoo
-from datamodules import TrafficData
+from datamodules import Graph, TrafficData
 from datamodules.simulate.traffic import simulate_traffic
 
 ROOT = Path(__file__).parent.parent
@@ -35,7 +36,20 @@ def table(values, step="1h", start="2024-01-08", **more):
     return TrafficData.from_frame(frame, **more)
 
 
+def as_occupancy(data):
+    """With the graph's edges one way, or a chain of the first sensors."""
+    size = len(data.sensors)
+    edges = np.array([[0, 1], [1, 2]]) if data.graph is None else data.graph.edge_index
+    return replace(data, quantities=("occupancy",) * size, graph=Graph.from_edges(edges[:, edges[0] < edges[1]], size))
+
+
+SUITED = {"california": as_occupancy}
+"""Turns plain data into what a model needs, where it would refuse that."""
+
+
 def fit(name, data, trainer=None, **arguments):
+    if name in SUITED and isinstance(data, TrafficData) and data.quantities is None:
+        data = SUITED[name](data)
     model = zoo.create(name, **SMALL.get(name, {}) | arguments)
     return zoo.fit(model, data, **{"enable_progress_bar": False, "max_epochs": 2} | (trainer or {}))
 

@@ -57,3 +57,23 @@ def sudden_departures(departure: Tensor, gate: Tensor, patience: int, longest: i
     began = last_true(far & jump)
     recent = torch.arange(len(far), device=far.device)[:, None] - began < longest
     return far & recent & (began > last_true(departure.abs() <= gate))
+
+
+class Trailing:
+    """Means of (T, N) values over spans of the clock before each step. A missing value, or a break, shortens a span."""
+
+    def __init__(self, values: Tensor, clock: Tensor, step: int) -> None:
+        self.dtype, self.step = values.dtype, step
+        # The clock goes back an hour every autumn, and the steps go on.
+        self.elapsed = clock.diff(prepend=clock[:1]).clamp(min=step).cumsum(dim=0)
+        parts = values.nan_to_num().double(), (values == values).float()
+        self.total, self.number = (torch.nn.functional.pad(part, (0, 0, 1, 0)).cumsum_(dim=0) for part in parts)
+
+    def mean(self, nearest: int, farthest: int) -> Tensor:
+        """Of the steps from `farthest` back to `nearest` back; 0 is the step itself. NaN if none has a value."""
+        first = torch.searchsorted(self.elapsed, self.elapsed - farthest * self.step)
+        end = torch.searchsorted(self.elapsed, self.elapsed - nearest * self.step, right=True)
+        total, number = (
+            part.index_select(0, end).sub_(part.index_select(0, first)) for part in (self.total, self.number)
+        )
+        return total.to(self.dtype).div_(number).masked_fill_(number == 0, torch.nan)

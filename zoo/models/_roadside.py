@@ -1,0 +1,92 @@
+"""The base of models that look for a sudden slowing at a place, whatever columns it has."""
+
+from typing import ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from datamodules.clock import DAY, WEEK
+from datamodules.places import Places
+from datamodules.quantities import FLOW, OCCUPANCY, OTHER, SPEED, TRAVEL_TIME
+from zoo.detector import Estimate
+from zoo.readings import Readings
+from zoo.solver import Solver
+
+_TELLS_PACE = (SPEED, TRAVEL_TIME, OCCUPANCY, OTHER, FLOW)  # the best first
+_ALARMS_A_DAY = 0.25  # at each place, true or false: what the automatic threshold allows
+_CRAWL = 0.02  # of a column's usual size; keeps a standstill's logarithm finite
+_EMPTY = 0.25  # likewise for counts and occupancy, whose small values are mostly noise
+_MOST = 1e3  # times that size; no reading tells more
+
+
+class Roadside(Solver):
+    """A subclass writes `place_scores`. Each column gets the score of its place."""
+
+    causal = True
+    cleans = True
+    onsets_only = True
+
+    least_threshold: ClassVar[float]
+    """What noise does not reach, so that a calm road has no alarms."""
+
+    size: Tensor  # (N,) each column's usual reading
+    usual: Tensor  # (slots in a week, N)
+
+    def place_scores(self, readings: Readings) -> Tensor:
+        """(T, P), NaN where nothing can be said."""
+        raise NotImplementedError
+
+    def check(self, readings: Readings) -> None:
+        self.require_data(readings, steps=10)
+
+    def solve(self, readings: Readings) -> None:
+        self.keep(usual=readings.weekly_median().float())
+        size = self.usual.abs().nanmean(dim=0)
+        self.keep(size=size.where(size > 0, 1))
+
+    def preset_threshold(self) -> float:
+        readings = self.readings.to(self.device)
+        scores = self._scores(readings, self.estimate(readings))
+        return max(self.least_threshold, self.threshold_within(_ALARMS_A_DAY, scores, readings, with_log=False))
+
+    def estimate(self, readings: Readings) -> Estimate:
+        scores = self.place_scores(readings).nan_to_num_()
+        return Estimate(self.usual[readings.slot(WEEK)], scores[:, self.on_device(self.layout.sites.of)])
+
+    def on_device(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self.device)
+
+    def steps_in(self, seconds: float, least: int = 1) -> int:
+        return max(least, round(min(seconds, DAY) / self.layout.step))
+
+    def pace(self, readings: Readings, columns: np.ndarray | None = None) -> Tensor:
+        """(T, P) float32 on a scale on which a jam is a fall: the logarithm of speed, or of what stands in for it.
+
+        By default each place's best column is taken; else these (P,), with -1 for none.
+        """
+        sites = self.layout.sites
+        columns = pace_columns(sites) if columns is None else columns
+        quantities, at = sites.quantities[columns], self.on_device(columns)
+        shares = readings.values.index_select(1, at.clamp(min=0)).float().div_(self.size[at]).clamp_(0, _MOST)
+        floor = np.where(np.isin(quantities, (FLOW, OCCUPANCY)), _EMPTY, _CRAWL)
+        sign = np.where(columns < 0, np.nan, np.where(np.isin(quantities, (TRAVEL_TIME, OCCUPANCY)), -1, 1))
+        is_speed = self.on_device(floor == _CRAWL)
+        floors = self.on_device(floor).float()
+        return torch.maximum(shares.add_(floors * ~is_speed), floors).log_().mul_(self.on_device(sign).float())
+
+    def along(self, table: Tensor, upstream: bool = False) -> Tensor:
+        """(T, P) the mean of `table` at the places just downstream of each, or just upstream. Zero without any."""
+        here, there = self.on_device(
+            self.layout.sites.downstream[::-1].copy() if upstream else self.layout.sites.downstream
+        )
+        number = torch.bincount(here, minlength=table.shape[1]).clamp(min=1)
+        return torch.zeros_like(table).index_add_(1, here, table.index_select(1, there)).div_(number)
+
+
+def pace_columns(sites: Places) -> np.ndarray:
+    """(P,) the column that best tells how fast each place's traffic moves."""
+    columns = np.full(len(sites), -1)
+    for quantity in _TELLS_PACE:
+        columns = np.where(columns < 0, sites.column(quantity), columns)
+    return columns

@@ -1,0 +1,63 @@
+"""California algorithm 7, which compares the occupancy at two stations."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from datamodules.errors import require
+from datamodules.quantities import OCCUPANCY
+from zoo.models._roadside import Roadside
+from zoo.numerics.seasons import Trailing
+from zoo.readings import Readings
+
+_TINY = 1e-3  # percent
+_CLEAREST = 100.0  # an empty road beyond passes its test by any margin
+
+
+class California(Roadside):
+    """A place is much fuller than the next, that one is nearly empty, and a step later the first still holds.
+
+    The score is the factor by which the weakest of these tests passes, so the algorithm itself is a threshold of 1.
+    """
+
+    percent: Tensor  # what turns the occupancy into percent
+
+    def __init__(self, difference: float = 8.1, relative: float = 0.313, beyond: float = 16.8, **kwargs: Any) -> None:
+        """
+        Args:
+            difference: The least difference of the two occupancies, in percent.
+            relative: The least share of the upstream one that it must be.
+            beyond: The most occupancy downstream, in percent.
+        """
+        super().__init__(**kwargs)
+        self.require_positive("difference", "relative", "beyond")
+        self.difference, self.relative, self.beyond = difference, relative, beyond
+
+    def check(self, readings: Readings) -> None:
+        super().check(readings)
+        sites = self.layout.sites
+        require(
+            (sites.column(OCCUPANCY) >= 0)[sites.downstream].all(axis=0).any(),
+            "california needs the occupancy at two places, and a graph that says which is downstream.",
+        )
+
+    def history_steps(self) -> int:
+        return 1
+
+    def preset_threshold(self) -> float:
+        return 1.0
+
+    def solve(self, readings: Readings) -> None:
+        super().solve(readings)
+        usual = self.usual[:, self.on_device(self.layout.sites.quantities == OCCUPANCY)]
+        self.keep(percent=torch.where(usual.nan_to_num().max() <= 1, 100.0, usual.new_ones(())))
+
+    def place_scores(self, readings: Readings) -> Tensor:
+        columns = self.on_device(self.layout.sites.column(OCCUPANCY))
+        here = (readings.values[:, columns] * self.percent).masked_fill(columns < 0, torch.nan)
+        there = self.along(here.nan_to_num()) / self.along((here == here).to(here.dtype))
+        relative = (here - there) / here.clamp(min=_TINY) / self.relative
+        free = (self.beyond / there.clamp(min=_TINY)).clamp(max=_CLEAREST)
+        tentative = torch.minimum(torch.minimum((here - there) / self.difference, relative), free).clamp(min=0)
+        return torch.minimum(Trailing(tentative, readings.clock, readings.step).mean(1, 1), relative.clamp(min=0))

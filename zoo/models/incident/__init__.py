@@ -1,0 +1,106 @@
+"""Crashes and breakdowns, as they happen and without labels."""
+
+from typing import Any
+
+import numpy as np
+import torch.nn.functional as F
+from torch import Tensor
+
+from datamodules.data import TrafficData
+from datamodules.errors import require, some
+from datamodules.quantities import FLOW, OCCUPANCY, SPEED, TRAVEL_TIME
+from zoo.models._roadside import Roadside, pace_columns
+from zoo.models.incident.signs import Falls, Habits, damped, spans_in_steps
+from zoo.readings import Readings
+
+WEIGHTS = {
+    "falls": 1.0,  # the place slows
+    "fell": 0.6,  # and did so a moment ago, which noise does not
+    "builds": -0.5,  # a jam of demand builds up over the hour, and a crash's comes at once
+    "clears ahead": 0.9,  # the road beyond the head runs free
+    "slows ahead": -0.3,  # else this is the tail of a queue whose head is further on
+    "flow falls": 0.5,  # fewer get through: here, just before, and at the two places beyond
+    "fills": 0.3,  # the occupancy rises here and falls beyond
+}
+"""Chosen on the crashes of one motorway's January, and rounded."""
+
+_LONGEST_STEP, _STEADY = 600, 0.7  # seconds, and the share of its steps at which a place has a reading
+_UNPROMPTED = 0.3  # the most that a rise ahead counts beyond the fall here, or a jam that ends there would be a crash
+_FLOORS = {"pace": 0.04, FLOW: 0.02, OCCUPANCY: 0.02}  # logarithms: no fall is a surprise for being above nothing
+
+
+class Incident(Roadside):
+    """A crash is sudden, has a head with free road beyond it, and cuts the flow."""
+
+    least_threshold = 1.5
+
+    def __init__(self, without: list[str] | None = None, **kwargs: Any) -> None:
+        """
+        Args:
+            without: Signs to leave out, by their names on the model's page.
+        """
+        super().__init__(**kwargs)
+        unknown = set(without or ()) - set(WEIGHTS)
+        require(not unknown, f"incident has no sign {some(unknown)}; it has {some(WEIGHTS, len(WEIGHTS))}.")
+        self.weights = {name: weight for name, weight in WEIGHTS.items() if name not in (without or ())}
+
+    @staticmethod
+    def suits(data: TrafficData) -> bool:
+        """Whether most places have speeds or travel times, often and steadily enough to show a crash's onset."""
+        paced = np.isin(data.sites.quantities, (SPEED, TRAVEL_TIME))
+        steady = data.observed[:, paced].mean(axis=0) >= _STEADY
+        return 0 < data.step.total_seconds() <= _LONGEST_STEP and 2 * steady.sum() >= len(data.sites)
+
+    def check(self, readings: Readings) -> None:
+        self.require_data(readings, steps=10, days=3)
+
+    def history_steps(self) -> int:
+        now, _, hour = spans_in_steps(self.layout.step)
+        return hour + 4 * now
+
+    def solve(self, readings: Readings) -> None:
+        super().solve(readings)
+        for name, falls in self._falls(readings).items():
+            self.keep_fields(falls.habits(), f"{name}_")
+
+    def place_scores(self, readings: Readings) -> Tensor:
+        signs = self.signs(readings)
+        scores = signs["falls"].new_zeros(signs["falls"].shape)
+        for name in filter(signs.__contains__, self.weights):
+            scores.add_(signs[name], alpha=self.weights[name])
+        return scores
+
+    def signs(self, readings: Readings) -> dict[str, Tensor]:
+        """(T, P) each, by the names in `WEIGHTS`; those that the data can show."""
+        surprises = {
+            name: falls.surprises(self.kept_fields(Habits, f"{name}_"), _FLOORS[name])
+            for name, falls in self._falls(readings).items()
+        }
+        sudden, slow = surprises["pace"]
+        falls, now = damped(sudden), spans_in_steps(readings.step)[0]
+        fell = F.pad(falls, (0, 0, now, 0))[: len(falls)].mul_(readings.follows[:, None])
+        signs = {"falls": falls, "fell": fell, "builds": damped(slow)}
+        directed = self.layout.sites.downstream.size > 0
+        if directed:
+            ahead = self.along(falls)
+            slowing = falls.maximum(fell).relu_().add_(_UNPROMPTED)
+            signs |= {"clears ahead": ahead.neg().relu_().minimum(slowing), "slows ahead": ahead.relu_()}
+        if FLOW in surprises:
+            total = flow = surprises[FLOW][0]
+            if directed:
+                beyond = self.along(flow)
+                total = (flow + beyond).add_(self.along(beyond)).add_(self.along(flow, upstream=True)).div_(4)
+            signs["flow falls"] = damped(total)
+        if OCCUPANCY in surprises:
+            signs["fills"] = damped(surprises[OCCUPANCY][0] - self.along(surprises[OCCUPANCY][0]))
+        return signs
+
+    def _falls(self, readings: Readings) -> dict[str, Falls]:
+        """Of each place's pace, and of its flow and occupancy where those are not what tells the pace."""
+        sites, falls = self.layout.sites, {"pace": Falls(self.pace(readings), readings)}
+        for quantity in (FLOW, OCCUPANCY):
+            columns = sites.column(quantity)
+            columns = np.where(columns == pace_columns(sites), -1, columns)
+            if (columns >= 0).any():
+                falls[quantity] = Falls(self.pace(readings, columns), readings, both=False)
+        return falls
