@@ -1,20 +1,29 @@
 """`traffic-zoo detect`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from zoo.cli.inspect import print_understanding
 from zoo.cli.messages import quieten_lightning
 from zoo.cli.options import Parser, add_output_options, add_reading_options, allow_local_imports, read_data
 
+if TYPE_CHECKING:
+    from datamodules.data import TrafficData
+
 
 def run(arguments: list[str]) -> None:
     parser = Parser("traffic-zoo detect", "Find what happened in a file of readings, and write a report.")
     add_output_options(parser)
-    parser.add_argument("--model", default="context", help="a model's name or class (default: context)")
-    parser.add_argument("--threshold", default="auto", help="a score, or a share such as 1%%, above which to flag")
     parser.add_argument(
-        "--causal", action="store_true", help="fit context's causal form, whose checkpoint `watch` takes"
+        "--model",
+        help="a model's name or class (default: incident for speeds at steps of 10 minutes or less, else context)",
     )
+    parser.add_argument(
+        "--threshold",
+        default="auto",
+        help="a score above which to flag, a share such as 1%%, or false alarms per sensor such as 0.25/day",
+    )
+    parser.add_argument("--causal", action="store_true", help="fit a model that `watch` takes")
     add_reading_options(parser)
     options = parser.parse_intermixed_args(arguments)
     data = read_data(options)
@@ -31,9 +40,27 @@ def run(arguments: list[str]) -> None:
     quieten_lightning()
     allow_local_imports()
     folder = RunFolder(options.out, f"found-{Path(options.data[0]).stem}", options.overwrite)
-    wanted = {"causal": options.causal, "clean": takes(find_class(options.model), "clean")}
-    model = create(options.model, threshold=options.threshold, **{name: True for name in wanted if wanted[name]})
+    name = options.model or _choose(data, options.threshold)
+    cls = find_class(name)
+    wanted = {"causal": options.causal and (takes(cls, "causal") or not cls.causal), "clean": takes(cls, "clean")}
+    model = create(name, threshold=options.threshold, **{argument: True for argument in wanted if wanted[argument]})
     found = fit(model, data).detect(data)
     metrics = evaluate(found)
     folder.write(Report(found, metrics, model), {"model.ckpt": model.save})
     print_summary(found, metrics, folder.path)
+
+
+def _choose(data: "TrafficData", threshold: str) -> str:
+    """A score or a share as the threshold, and labels of single readings, are meant for a model that judges each."""
+    from zoo.alarms.thresholds import Rule
+    from zoo.models.incident import Incident
+
+    by_reading = Rule.parse(threshold).kind not in ("auto", "budget") or (
+        data.labels is not None and data.incidents is None
+    )
+    if by_reading or not Incident.suits(data):
+        return "context"
+    print(
+        "\nThese readings can show a crash as it begins, so the model is incident; --model context judges each instead."
+    )
+    return "incident"

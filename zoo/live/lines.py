@@ -72,18 +72,26 @@ class LineReader:
                 return None
             fields = dict(zip(self.header or ("time", "sensor", "value"), cells, strict=True))
         stamp = fields.pop(next((key for key in fields if key not in self.sensors and _is_time(key)), ""), None)
+        key = next(
+            (key for key in fields if key not in self.sensors and words(key) <= SENSOR_WORDS and words(key)), None
+        )
         if isinstance(fields.get("values"), dict):
             fields = fields["values"]
-        elif (
-            key := next(
-                (key for key in fields if key not in self.sensors and words(key) <= SENSOR_WORDS and words(key)), None
-            )
-        ) and ("value" in fields or len(fields) == 2):
-            sensor = str(fields.pop(key))
-            fields = {sensor: fields["value"] if "value" in fields else next(iter(fields.values()))}
+        elif key is not None:
+            fields = self._of_sensor(str(fields[key]), {name: fields[name] for name in fields if name != key}) or fields
         if not isinstance(stamp, str) or not fields:
             raise ValueError("it needs a time and a reading")
         return self._clock(datetime.fromisoformat(stamp)), {sensor: _number(value) for sensor, value in fields.items()}
+
+    def _of_sensor(self, sensor: str, fields: dict[str, Any]) -> dict[str, Any]:
+        """One sensor's line by the model's ids, which are such as `S1 speed` where it has several quantities."""
+        if several := {
+            f"{sensor} {name}": value for name, value in fields.items() if f"{sensor} {name}" in self.sensors
+        }:
+            return several
+        if "value" in fields or len(fields) == 1:
+            return {sensor: fields["value"] if "value" in fields else next(iter(fields.values()))}
+        return {}
 
     def _is_header(self, cells: list[str]) -> bool:
         named = self.sensors.intersection(cells[1:]) or any(words(cell) & SENSOR_WORDS for cell in cells)

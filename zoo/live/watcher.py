@@ -39,7 +39,7 @@ class Watcher:
         require(
             model.causal,
             f"This {model.model_name()} uses later readings, so it cannot run live; use a causal model, such as "
-            "context with `--model.causal true`, lrdtl with `--model.online true`, profile, swtf or s_dkfn.",
+            "incident, context with `--model.causal true`, lrdtl with `--model.online true`, profile, swtf or s_dkfn.",
         )
         require(wait >= 0, "`--wait` must not be negative.")
         self.model, self.path, self.with_scores, self._identity = model, state, scores, _fingerprint(model)
