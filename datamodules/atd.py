@@ -73,7 +73,7 @@ class ATD(TrafficDataModule):
         sampled = replace(data, values=np.where(sample, data.values, np.nan))
         return Split(
             data=sampled,
-            known=sampled if data.labels is None else replace(sampled, labels=data.labels & training),
+            known=sampled if data.labels is None else replace(sampled, labels=data.labels & training, incidents=None),
             validation_start=Split.by_time(data, self.val or 0, 0).validation_start,
             test=~training,
             training_sensors=training,

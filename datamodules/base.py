@@ -37,7 +37,7 @@ class TrafficDataModule(LightningDataModule):
                 By default 0.2 if there are labels, else 0.
             since: Leave out what came before this time.
             until: Leave out this time and what came after.
-            keep: Keep only the first so many sensors, or those with these ids.
+            keep: Keep only the first so many sensors, or the sensors or places with these ids.
             inject: Plant labelled anomalies in the data.
             country: Whose public holidays apply, as in `US` or `DE-NW`; `none` keeps them from being inferred.
             seed: For all that is drawn at random. By default the run's seed.
@@ -68,7 +68,7 @@ class TrafficDataModule(LightningDataModule):
         data = replace(data.during(slice(first, end)), country=self.country or data.country)
         if self.keep is not None:
             require(not isinstance(self.keep, int) or self.keep > 0, "`keep` must be at least 1.")
-            data = data.select(data.sensors[: self.keep] if isinstance(self.keep, int) else self.keep)
+            data = data.select(data.sensors[: self.keep] if isinstance(self.keep, int) else _columns(data, self.keep))
         return data if self.inject is None else self.inject.apply(data, self.seed)
 
     def divide(self, data: TrafficData) -> Split:
@@ -95,6 +95,14 @@ class InMemory(TrafficDataModule):
 
     def load(self) -> TrafficData:
         return self._data
+
+
+def _columns(data: TrafficData, names: list[str]) -> list[str]:
+    """A place stands for all its columns."""
+    at: dict[str, list[str]] = {}
+    for sensor, place in zip(data.sensors, data.places or data.sensors, strict=True):
+        at.setdefault(place, []).append(sensor)
+    return [sensor for name in names for sensor in at.get(name, [name])]
 
 
 def _row_at(times: pd.DatetimeIndex, text: str | None, option: str) -> int | None:

@@ -85,10 +85,14 @@ class TrafficData:
         graph: Graph | None = None,
         coordinates: np.ndarray | None = None,
         labels: pd.DataFrame | None = None,
+        places: Sequence[str] | None = None,
+        quantities: Sequence[str] | str | None = None,
     ) -> TrafficData:
         """From a table with time stamps as its index and a column per sensor.
 
-        NaN and infinite values are missing. `labels` is matched to `frame` by stamp and sensor.
+        NaN and infinite values are missing. `labels` is matched to `frame` by stamp and sensor. `places` and
+        `quantities` have an entry per column, or one quantity stands for all. The graph and the coordinates are of the
+        columns or of the places.
         """
         if not isinstance(frame, pd.DataFrame) or not isinstance(frame.index, pd.DatetimeIndex):
             raise InputError("The table must be a DataFrame with time stamps as its index.")
@@ -104,17 +108,31 @@ class TrafficData:
         sensors = tuple(map(str, frame.columns))
         times = frame.index.rename("time")
         positions = None if coordinates is None else np.asarray(coordinates, dtype=np.float64)
-        data = cls(values, times, sensors, infer_step(times), graph, positions)
+        kinds = [quantities] * len(sensors) if isinstance(quantities, str) else quantities
+        data = cls(
+            values,
+            times,
+            sensors,
+            infer_step(times),
+            places=None if places is None else tuple(map(str, places)),
+            quantities=None if kinds is None else tuple(kinds),
+        )
+        if places is not None and len(sites := data.sites) < len(sensors):
+            graph = sites.over_columns(graph) if graph is not None and graph.size == len(sites) else graph
+            positions = positions[sites.of] if positions is not None and len(positions) == len(sites) else positions
+        data = replace(data, graph=graph, coordinates=positions)
         return data if labels is None else data.with_labels(labels)
 
     def with_labels(self, labels: pd.DataFrame) -> TrafficData:
-        """Labelled where `labels`, matched by stamp and sensor, is neither zero nor missing."""
+        """Labelled where `labels`, matched by stamp and by sensor or place, is neither zero nor missing."""
         labels = labels.rename(columns=str)
-        if len(self.sensors) == 1 == labels.shape[1]:
-            labels = labels.set_axis(list(self.sensors), axis=1)
-        matched = labels.reindex(index=self.times, columns=list(self.sensors))
+        places = self.places or self.sensors
+        if len(set(places)) == 1 == labels.shape[1] and labels.columns[0] not in self.sensors:
+            labels = labels.set_axis([places[0]], axis=1)
+        names = [each if each in labels else place for each, place in zip(self.sensors, places, strict=True)]
+        matched = labels.reindex(index=self.times, columns=names)
         require(matched.notna().any(axis=None), "The labels share no stamp and sensor with the data.")
-        return replace(self, labels=matched.to_numpy(dtype=np.float64, na_value=0) != 0)
+        return replace(self, labels=matched.to_numpy(dtype=np.float64, na_value=0) != 0, incidents=None)
 
     def with_incidents(self, log: pd.DataFrame) -> TrafficData:
         """Labelled at each row's place from its `start` to its `end`. The stamps must be on the data's clock."""

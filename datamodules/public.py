@@ -1,7 +1,7 @@
 """What the datamodules of public datasets share: finding their files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,9 @@ from datamodules.base import TrafficDataModule
 from datamodules.data import TrafficData
 from datamodules.download import Download, cache_folder
 from datamodules.errors import InputError, require, warn
+from datamodules.notes import Notes
 from datamodules.readers import read
-from datamodules.readers.network import read_coordinates, read_graph
+from datamodules.readers.attaching import with_coordinates, with_graph
 
 
 @dataclass(frozen=True)
@@ -62,19 +63,17 @@ class PublicDataModule(TrafficDataModule):
     def load(self) -> TrafficData:
         file = self.locate()
         data = self.read(file)
-        for field, chosen, patterns, reader in (
-            ("graph", self.graph, self.dataset.graphs, read_graph),
-            ("coordinates", self.coordinates, self.dataset.coordinates, read_coordinates),
+        for field, chosen, patterns, attach in (
+            ("graph", self.graph, self.dataset.graphs, with_graph),
+            ("coordinates", self.coordinates, self.dataset.coordinates, with_coordinates),
         ):
             source = Path(chosen) if chosen else find(file.parent, patterns)
             try:
-                found: dict[str, Any] = {field: reader(source, data.sensors)} if source else {}
+                data = attach(data, source, data.notes or Notes()) if source else data
             except InputError as error:
                 if chosen:
                     raise
                 warn(f"Going on without {field}: {error}")
-            else:
-                data = replace(data, **found)
         return data
 
     def read(self, file: Path, **options: Any) -> TrafficData:

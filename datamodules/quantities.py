@@ -29,7 +29,7 @@ def guess_quantity(values: np.ndarray, clock: np.ndarray) -> str:
         night, day = (np.nanmean(held[(hour >= first) & (hour < end)], axis=0) for first, end in ((1, 5), (8, 19)))
     whole = ~(sample % 1 > 0).any(axis=0)
     # Speeds crowd under the limit, and travel times above their least.
-    speed = (peak <= _FASTEST_TRAFFIC) & (ordinary > _SLOWEST_ROAD) & (peak - middle < middle - low)
+    speed = (peak <= _FASTEST_TRAFFIC) & (ordinary > _SLOWEST_ROAD) & (peak - middle < 1.5 * (middle - low))
     travel_time = (low > 0.6 * middle) & (peak - middle > 2 * (middle - low))
     spread_out = (low < 0.1 * peak) & (middle < 0.7 * peak)
     flow = (night < _QUIET_NIGHT * day) | (whole & ((peak > _FASTEST_TRAFFIC) | spread_out))

@@ -31,6 +31,7 @@ class Table(TrafficDataModule):
         graph: str | None = None,
         coordinates: str | None = None,
         labels: str | None = None,
+        quantity: str | None = None,
         **kwargs: Any,
     ) -> None:
         given = dict(locals())

@@ -9,9 +9,11 @@ import pandas as pd
 
 from datamodules.data import TrafficData
 from datamodules.errors import require
-from datamodules.graphs import Graph
-from datamodules.places import Mileposts
+from datamodules.notes import Notes
 from datamodules.public import Dataset, PublicDataModule, find
+from datamodules.quantities import FLOW, SPEED
+from datamodules.readers.logs import with_log
+from datamodules.readers.side_tables import read_side_table
 from datamodules.split import Split
 
 
@@ -21,23 +23,24 @@ class Taiwan(PublicDataModule):
     Unless `test` is given, the last calendar month is the test span. There is no validation span unless `val` is.
     """
 
-    dataset = Dataset("Taiwan freeway", readings=("speed.parquet",))
+    dataset = Dataset("Taiwan freeway", readings=("speed.parquet",), graphs=("segments.csv",))
 
     def load(self) -> TrafficData:
-        speed = self.locate()
-        flow, segments, log = (find(speed.parent, [name]) for name in ("flow.parquet", "segments.csv", "crashes.csv"))
-        frames = {name: self.read(Path(file)).to_frame() for name, file in (("speed", speed), ("flow", flow)) if file}
-        pairs = [(place, name) for place in frames["speed"] for name in frames if place in frames[name]]
-        data = TrafficData.from_frame(pd.DataFrame({f"{place} {name}": frames[name][place] for place, name in pairs}))
+        data = super().load()
+        if (log := find(self.locate().parent, ["crashes.csv"])) is None:
+            return data
+        return with_log(data, read_side_table(log), log.name, None, data.notes or Notes())
+
+    def read(self, file: Path, **options: Any) -> TrafficData:
+        speed = super().read(file, layout="wide", **options)
+        frames = {SPEED: speed.to_frame()}
+        if flow := find(file.parent, ["flow.parquet"]):
+            frames[FLOW] = super().read(flow, layout="wide", **options).to_frame()
+        pairs = [(place, name) for place in speed.sensors for name in frames if place in frames[name]]
+        frame = pd.DataFrame({f"{place} {name}": frames[name][place] for place, name in pairs})
         places, quantities = zip(*pairs, strict=True)
-        data = replace(data, places=places, quantities=quantities, country="TW")
-        if segments:
-            table, ids = pd.read_csv(segments, index_col="sensor"), pd.Index(data.sites.ids)
-            edges = np.stack([ids.get_indexer(table["upstream"]), ids.get_indexer(table.index)])
-            graph = data.sites.over_columns(Graph.from_edges(edges[:, (edges >= 0).all(axis=0)], len(ids)))
-            posts = Mileposts(table[["km_from", "km_to"]].to_numpy(float), tuple(table["road"]))
-            data = replace(data, graph=graph, mileposts=posts.select(table.index.get_indexer(list(places))))
-        return data.with_incidents(pd.read_csv(log, parse_dates=["start", "end"])) if log else data
+        data = TrafficData.from_frame(frame, places=places, quantities=quantities)
+        return replace(data, country="TW", notes=Notes([each.name for each in (file, flow) if each]))
 
     def divide(self, data: TrafficData) -> Split:
         test = self.test

@@ -6,6 +6,7 @@ Nothing here imports torch.
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path, PurePath
 from typing import Any
@@ -14,19 +15,22 @@ import numpy as np
 import pandas as pd
 
 from datamodules.data import TrafficData
-from datamodules.errors import require
+from datamodules.errors import InputError, require
 from datamodules.notes import Notes
-from datamodules.readers import published
+from datamodules.readers import companions, published
+from datamodules.readers.attaching import with_coordinates, with_graph
 from datamodules.readers.challenge import is_challenge, read_challenge
 from datamodules.readers.clearinghouse import name_clearinghouse
 from datamodules.readers.columns import choose
-from datamodules.readers.entries import Entries, to_entries
+from datamodules.readers.entries import Entries, about_columns, to_entries
 from datamodules.readers.finding import find_table
 from datamodules.readers.grid import to_grid
-from datamodules.readers.network import read_coordinates, read_graph
+from datamodules.readers.labelling import with_label_file
 from datamodules.readers.numbers import blank_markers
 from datamodules.readers.options import Options
-from datamodules.readers.sources import ARRAYS, list_files, unpack
+from datamodules.readers.side_tables import side_table
+from datamodules.readers.sites import told_apart, with_quantity, with_sites
+from datamodules.readers.sources import ARRAYS, Source, list_files, unpack
 from datamodules.readers.tables import Found, from_frame, join_tables
 
 PathLike = str | os.PathLike[str]
@@ -46,16 +50,21 @@ def read(path: PathLike | Sequence[PathLike], **options: Any) -> TrafficData:
     if len(files) == 1 and is_challenge(files[0]):
         data, notes.layout, notes.files = read_challenge(files[0]).sampled(), "ATD", [files[0].name]
     else:
-        data = to_grid(list(_entries(files, chosen, notes)), chosen, notes)
-    if chosen.labels is not None and Path(chosen.labels).is_file():
-        alike = {name: options.get(name) for name in ("date_format", "timezone", "resample", "start", "step")}
-        data = data.with_labels(read(chosen.labels, **alike).to_frame())
-    require(chosen.labels is None or data.labels is not None, f"{chosen.labels} does not exist.")
+        found = list(_entries(files, chosen, notes))
+        require(found, "The files hold graphs or logs, but no readings.")
+        parts = told_apart(found)
+        data = with_sites(to_grid(parts, chosen, notes), parts, notes)
+    data = replace(data, country=chosen.country, notes=notes)
+    if chosen.quantity is not None:
+        data = with_quantity(data, chosen.quantity)
     if chosen.graph is not None:
-        data = replace(data, graph=read_graph(Path(chosen.graph), data.sensors))
+        data = with_graph(data, Path(chosen.graph), notes, chosen.encoding)
     if chosen.coordinates is not None:
-        data = replace(data, coordinates=read_coordinates(Path(chosen.coordinates), data.sensors))
-    return replace(data, country=chosen.country, notes=notes)
+        data = with_coordinates(data, Path(chosen.coordinates), notes, chosen.encoding)
+    if chosen.labels is not None and Path(chosen.labels).is_file():
+        data = with_label_file(data, Path(chosen.labels), chosen, notes, read)
+    require(chosen.labels is None or data.labels is not None, f"{chosen.labels} does not exist.")
+    return data
 
 
 def _entries(files: list[Path], options: Options, notes: Notes) -> Iterator[Entries]:
@@ -86,16 +95,39 @@ def _entries(files: list[Path], options: Options, notes: Notes) -> Iterator[Entr
 
 
 def _tables(files: list[Path], options: Options, notes: Notes) -> Iterator[tuple[str, Found | Entries]]:
+    several = len(files) > 1 or files[0].suffix.lower() == ".zip"
     for file in files:
-        if published.is_array_file(file):
+        if not published.is_array_file(file):
+            continue
+        if several and companions.named_as_graph(file.name):
+            notes.remark(f"{file.name} is {companions.GRAPH}; it was passed over.")
+        else:
             yield file.name, _from_arrays(file, options, notes)
     for source in unpack([file for file in files if not published.is_array_file(file)], notes):
         if PurePath(source.name).suffix.lower() not in ARRAYS:
-            yield source.name, find_table(source, options, notes)
+            if found := _among_others(source, options, notes) if several else find_table(source, options, notes):
+                yield source.name, found
             continue
         with tempfile.TemporaryDirectory() as folder:  # these libraries want a file
             Path(folder, source.name).write_bytes(source.content)
             yield source.name, _from_arrays(Path(folder, source.name), options, notes)
+
+
+def _among_others(source: Source, options: Options, notes: Notes) -> Found | None:
+    """None for a graph or a log."""
+    try:
+        found = find_table(source, options, notes)
+    except InputError:
+        found, kind = None, None
+        with suppress(InputError):
+            kind = companions.companion(side_table(source, options.encoding), source.name, options)
+        if kind is None:
+            raise
+    else:
+        kind = companions.companion(found.table, source.name, options)
+    if kind is not None:
+        notes.remark(f"{source.name} is {kind}; it was passed over.")
+    return None if kind else found
 
 
 def _from_arrays(path: Path, options: Options, notes: Notes) -> Found | Entries:
@@ -109,4 +141,6 @@ def _from_arrays(path: Path, options: Options, notes: Notes) -> Found | Entries:
         np.array(frame.to_numpy(np.float64, na_value=np.nan)), None if marker is None else str(marker), notes
     )
     require(values.size and not frame.index.hasnans, f"{path.name} holds no readings, or one without a time.")
-    return Entries(values, np.arange(len(frame))[:, None], frame.index, np.arange(frame.shape[1])[None], frame.columns)
+    ids, asked = frame.columns, [options.value] if isinstance(options.value, str) else options.value or []
+    about = about_columns(ids, [str(each) for each in asked], list(ids), [path.stem])
+    return Entries(values, np.arange(len(frame))[:, None], frame.index, np.arange(len(ids))[None], ids, about=about)

@@ -11,7 +11,7 @@ import pyarrow.csv
 
 from datamodules.errors import InputError, require
 from datamodules.readers import limits
-from datamodules.readers.header import Header, find_header
+from datamodules.readers.header import Header, HeaderFinder, find_header
 from datamodules.readers.options import Options
 from datamodules.readers.patterns import MISSING, SENSOR_WORDS, kind_of, words
 from datamodules.readers.tables import SAMPLE_LINES, Found, name_columns
@@ -20,11 +20,12 @@ _SAMPLE_BYTES = 2**21
 _LARGE = 2**24  # bytes, from which plain numbers and ISO stamps skip the detour through text
 
 
-def from_text(name: str, content: bytes, options: Options) -> Found:
+def from_text(name: str, content: bytes, options: Options, finder: HeaderFinder) -> Found:
     lines = content[:_SAMPLE_BYTES].splitlines(keepends=True)
     lines = lines[: min(SAMPLE_LINES, len(lines) - (len(content) > _SAMPLE_BYTES))]
-    separator, rows, ends = max((_split(lines, each) for each in ",;\t| "), key=_plausibility)
-    header = find_header(rows)
+    splits = (_split(lines, each) for each in ",;\t| ")
+    separator, rows, ends = max(splits, key=lambda split: _plausibility(split, readings=finder is find_header))
+    header = finder(rows)
     if header is None:
         raise InputError(f"{name} holds no table of times and numbers.")
     width = max(len(row) for row in rows[header.first_row :])
@@ -59,8 +60,8 @@ def _split(lines: list[bytes], separator: str) -> tuple[str, list[list[str]], li
     return separator, rows, ends
 
 
-def _plausibility(split: tuple[str, list[list[str]], list[int]]) -> float:
-    """A right separator gives many rows of one width, whose cells are whole times and numbers."""
+def _plausibility(split: tuple[str, list[list[str]], list[int]], readings: bool) -> float:
+    """A right separator gives many rows of one width, whose cells are whole times and numbers if of readings."""
     separator, rows, _ = split
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
@@ -68,7 +69,7 @@ def _plausibility(split: tuple[str, list[list[str]], list[int]]) -> float:
     kinds = Counter(kind_of(cell) for row in rows[-40:] if len(row) > 1 for cell in row[:50])
     typed = (kinds["stamp"] + kinds["clock"] + kinds["number"]) / max(1, kinds.total() - kinds["empty"])
     steady = widths.most_common(1)[0][1] / len(rows)
-    return (typed + steady + bool(kinds["stamp"])) * bool(typed) / (10 if separator == " " else 1)
+    return (typed + steady + bool(kinds["stamp"])) * bool(typed or not readings) / (10 if separator == " " else 1)
 
 
 def _read_quickly(

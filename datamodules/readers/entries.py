@@ -1,6 +1,7 @@
 """Step 4: from a table in any layout to entries of time, sensor and value."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
 import numpy as np
@@ -8,11 +9,15 @@ import pandas as pd
 
 from datamodules.errors import InputError, require, some
 from datamodules.notes import Notes
+from datamodules.quantities import UNKNOWN
 from datamodules.readers import roles
 from datamodules.readers.columns import as_ids, choose, column_kind, combined
+from datamodules.readers.headings import road_columns, role_of
+from datamodules.readers.measures import common_quantity, identify, named_quantity, place_in
 from datamodules.readers.numbers import parse_numbers
 from datamodules.readers.options import Options
 from datamodules.readers.patterns import Kind, kind_of, tidy
+from datamodules.readers.side_tables import texts
 from datamodules.readers.tables import Found
 from datamodules.readers.times import parse_stamps
 from datamodules.readers.timing import RowTimes, date_in, row_times, slot_columns
@@ -20,7 +25,10 @@ from datamodules.readers.timing import RowTimes, date_in, row_times, slot_column
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """`time` and `sensor` are positions in `stamps` and `ids`, and broadcast to the shape of `values`."""
+    """`time` and `sensor` are positions in `stamps` and `ids`, and broadcast to the shape of `values`.
+
+    `about` has each id's `place` and `quantity`, and `roads` what a long table says of where its sensors are.
+    """
 
     values: np.ndarray
     time: np.ndarray
@@ -29,6 +37,13 @@ class Entries:
     ids: pd.Index
     labels: np.ndarray | None = None
     coordinates: np.ndarray | None = None
+    about: pd.DataFrame = field(default_factory=pd.DataFrame)
+    roads: pd.DataFrame | None = None
+
+
+def about_columns(ids: pd.Index, *names: Sequence[str]) -> pd.DataFrame:
+    """Each id as a place of its own, with the quantity of the first of `names` that agree on one."""
+    return pd.DataFrame({"place": ids, "quantity": next(filter(None, map(common_quantity, names)), UNKNOWN)}, ids)
 
 
 def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entries:
@@ -65,11 +80,18 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     }
     sensors = choose(table, options.sensor, "sensor")
     if not sensors and options.layout != "wide":
-        sensors = roles.sensor_columns(table, free, pd.factorize(times.stamps)[0][times.codes])
+        keys = {column: kind for column, kind in free.items() if not _names_neighbours(table[column])}
+        sensors = roles.sensor_columns(table, keys, pd.factorize(times.stamps)[0][times.codes])
     require(sensors or options.layout != "long" or len(values) < 2, f"{name} needs its `sensor` column named.")
     rest = {column: kind for column, kind in free.items() if column not in sensors and column not in roles.ORIGINS}
     per_origin = set(sensors) <= set(roles.ORIGINS)
+    along = [] if per_origin else road_columns([*rest, *(each for each in sensors if role_of(each) == "post")])
+    along = along and along + [each for each in sensors if role_of(each) in ("road", "direction")]
+    if any(kind == "number" and column not in along for column, kind in rest.items()):
+        rest = {column: kind for column, kind in rest.items() if column not in along}
     values = values or roles.value_columns(rest, not per_origin or options.layout == "long", options.layout == "wide")
+
+    along = road_columns(column for column in along if column not in values and _fixed(table, column, sensors))
 
     notes.layout = "slots" if slots else "long" if sensors else "wide" if len(values) > 1 else "single"
     used = {
@@ -78,6 +100,7 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
         "value": values,
         "labels": marks,
         "coordinates": places if sensors else [],
+        "road": along,
     }
     for role, columns in used.items():
         notes.use(role, columns)
@@ -90,13 +113,61 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     if slots:
         time = time.astype(np.int64) * len(slots) + np.arange(len(slots))
         stamps = stamps.repeat(len(slots)) + pd.TimedeltaIndex(list(slots.values()) * len(stamps))
+    files = list(table["file"].unique().astype(str)) if "file" in table else [PurePath(name).stem]
+    headings = [] if slots else values
     if not sensors:
         ids = pd.Index([PurePath(name).stem] if slots else values)
-        return Entries(numbers, time, stamps, np.arange(len(ids))[None], ids, labels)
+        return Entries(
+            numbers, time, stamps, np.arange(len(ids))[None], ids, labels, about=about_columns(ids, headings, files)
+        )
     sensor, ids = _sensor_ids(table, sensors)
-    coordinates = _coordinates(table[places], sensor, len(ids)) if places else None
-    entries = Entries(numbers, time, stamps, sensor[:, None], ids, labels, coordinates)
-    return entries if slots or len(values) == 1 else _per_quantity(entries, values)
+    row = np.zeros(len(ids), dtype=np.int64)
+    row[sensor] = np.arange(len(sensor))
+    each = table.iloc[row]  # a row per sensor
+    entries = Entries(
+        numbers, time, stamps, sensor[:, None], ids, labels, _coordinates(each[places]) if places else None
+    )
+    if len(headings) > 1:
+        entries = _per_quantity(entries, values)
+    told = [column for column, kind in rest.items() if kind == "text" and _tells_quantity(table, column, sensors)]
+    about = _about(entries.ids, each, sensors, headings, told, files)
+    roads = pd.DataFrame({"sensor": ids, **{column: texts(each[column]) for column in along}})
+    roads["sensor"] = about["place"].to_numpy()[:: max(1, len(headings))]
+    return replace(entries, about=about, roads=roads if along else None)
+
+
+def _about(
+    ids: pd.Index, each: pd.DataFrame, sensors: list[str], headings: list[str], told: list[str], files: list[str]
+) -> pd.DataFrame:
+    """The places and quantities of ids that are made of `each` row's `sensors`, and of several `headings`."""
+    count = max(1, len(headings))
+    keys = [cells[codes.repeat(count)].tolist() for codes, cells in (as_ids(each[column]) for column in sensors)]
+    if count > 1 and not set(sensors) <= set(roles.ORIGINS):
+        places = [" | ".join(key) for key in zip(*keys, strict=True)]
+        return pd.DataFrame({"place": places, "quantity": list(map(named_quantity, headings)) * len(each)}, ids)
+    about = identify(ids, [*keys, *([headings * len(each)] if count > 1 else [])], files[0])
+    if about["quantity"].ne(UNKNOWN).any():
+        return about
+    if told:
+        return about.assign(quantity=[named_quantity(cell) for cell in texts(each[told[0]]).repeat(count)])
+    return about_columns(ids, headings, files)
+
+
+def _tells_quantity(table: pd.DataFrame, column: str, sensors: list[str]) -> bool:
+    """Whether its cells are bare names of quantities, one for each sensor."""
+    cells = table[column].cat.categories.astype(str) if table[column].dtype == "category" else [""]
+    return all(named_quantity(cell) and not place_in(cell) for cell in cells) and _fixed(table, column, sensors)
+
+
+def _fixed(table: pd.DataFrame, column: str, sensors: list[str]) -> bool:
+    """Whether a column has one value per sensor, as a sample of the rows shows."""
+    rows = table.iloc[:: len(table) // 100_000 + 1]
+    return column in sensors or not rows[[*sensors, column]].drop_duplicates().duplicated(sensors).any()
+
+
+def _names_neighbours(column: pd.Series) -> bool:
+    """Such a column tells rows apart as an id does, but is empty at the end of a road."""
+    return role_of(str(column.name)) in ("upstream", "downstream") and "" in as_ids(column)[1]
 
 
 def _dated_rows(
@@ -147,21 +218,16 @@ def _sensor_ids(table: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, pd
     return rank[codes], ids[order]
 
 
-def _coordinates(table: pd.DataFrame, sensor: np.ndarray, sensors: int) -> np.ndarray | None:
-    row = np.zeros(sensors, dtype=np.int64)
-    row[sensor] = np.arange(len(sensor))
+def _coordinates(table: pd.DataFrame) -> np.ndarray | None:
     places = (
-        table.iloc[row]
-        .astype(str)
-        .apply(lambda side: pd.to_numeric(side.str.replace(",", "."), errors="coerce"))
-        .to_numpy(float)
+        table.astype(str).apply(lambda side: pd.to_numeric(side.str.replace(",", "."), errors="coerce")).to_numpy(float)
     )
     sound = (np.abs(places) <= [90, 360]).all(axis=1) & places.any(axis=1)
     return np.where(sound[:, None], places, np.nan) if sound.any() else None
 
 
 def _per_quantity(entries: Entries, quantities: list[str]) -> Entries:
-    """Several quantities of one sensor become sensors of their own."""
+    """Several quantities of one sensor become columns of their own."""
     count, places = len(quantities), entries.coordinates
     return replace(
         entries,

@@ -10,21 +10,22 @@ from datamodules.readers import limits
 from datamodules.readers.decoding import to_utf8
 from datamodules.readers.delimited import from_text
 from datamodules.readers.files import reading
+from datamodules.readers.header import HeaderFinder, find_header
 from datamodules.readers.options import Options
 from datamodules.readers.sources import Source
 from datamodules.readers.tables import Found, from_frame
 from datamodules.readers.workbooks import from_workbook
 
 
-def find_table(source: Source, options: Options, notes: Notes) -> Found:
+def find_table(source: Source, options: Options, notes: Notes, finder: HeaderFinder = find_header) -> Found:
     require(source.content.strip()[:1] if len(source.content) < 4096 else True, f"{source.name} is empty.")
     if source.content[:4] == b"PAR1":
         return Found(_from_parquet(source), [])
     if source.content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return from_workbook(source, options, notes)
+        return from_workbook(source, options, notes, finder)
     content = to_utf8(source, options.encoding, notes)
     with reading(source.name, "a table"):
-        return from_text(source.name, content, options)
+        return from_text(source.name, content, options, finder)
 
 
 def _from_parquet(source: Source) -> pd.DataFrame:

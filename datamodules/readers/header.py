@@ -1,6 +1,7 @@
 """Where, below any titles, a table's rows begin, and what its columns are called."""
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -16,6 +17,9 @@ class Header(NamedTuple):
     names: list[str]
     titles: list[str]
     width: int
+
+
+HeaderFinder = Callable[[list[list[str]]], Header | None]
 
 
 def find_header(rows: list[list[str]]) -> Header | None:

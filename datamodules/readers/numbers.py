@@ -43,6 +43,11 @@ def parse_numbers(table: pd.DataFrame, separator: str | None, options: Options, 
     return blank_markers(values, marker, notes)
 
 
+def plain_numbers(cells: pd.Series) -> np.ndarray:
+    """Texts with either decimal mark and none for thousands, as positions and lengths are; NaN for the rest."""
+    return _parse(cells.astype(str).str.replace(",", "."), None, ".", None, Notes())[0]
+
+
 def blank_markers(values: np.ndarray, marker: str | None, notes: Notes) -> np.ndarray:
     """Set infinities and the user's marker to NaN; without one, -1 and its kin where nothing else is negative."""
     values[np.isinf(values)] = np.nan

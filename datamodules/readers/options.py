@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from datamodules.errors import require
+from datamodules.quantities import QUANTITIES
 
 Columns = str | Sequence[str] | None
 File = str | os.PathLike[str] | None
@@ -20,6 +21,7 @@ class Options:
     time: Columns = _option("the column of time stamps, or the columns of date and time")
     sensor: Columns = _option("the column, or columns, that name the sensor")
     value: Columns = _option("the column, or columns, of readings")
+    quantity: str | None = _option("what the readings are: flow, speed, occupancy, travel time or other")
     layout: Literal["wide", "long", "slots"] | None = _option(
         "wide (a column per sensor), long (a row per reading) or slots (a column per time of day)"
     )
@@ -33,13 +35,16 @@ class Options:
     aggregate: Literal["mean", "sum"] | None = _option("how to resample: mean (the default) or sum")
     start: str | None = _option("the first time stamp, for a file without stamps")
     step: str | None = _option("the time step of a file without stamps, as in 5min")
-    graph: File = _option("an adjacency matrix, edge list or table of road distances")
+    graph: File = _option("an adjacency matrix, an edge list, or a table of sensors with their mileposts or `upstream`")
     coordinates: File = _option("a table of sensor, latitude and longitude")
-    labels: File = _option("a column with 1 at each anomaly, or a file of such marks laid out like the data")
+    labels: File = _option("a log of incidents, a column with 1 at each anomaly, or a file of such marks")
     country: str | None = _option("whose public holidays apply, as in US or DE-NW; none keeps them from being inferred")
 
     def __post_init__(self) -> None:
+        if isinstance(self.quantity, str):
+            object.__setattr__(self, "quantity", self.quantity.lower().replace("_", " ").replace("-", " "))
         for name, choices in (
+            ("quantity", QUANTITIES),
             ("layout", ("wide", "long", "slots")),
             ("decimal", (".", ",")),
             ("aggregate", ("mean", "sum")),

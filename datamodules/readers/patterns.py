@@ -75,27 +75,27 @@ def words(name: str) -> set[str]:
     return set(re.findall(r"[a-z]+", unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()))
 
 
-def _vocabulary(text: str) -> frozenset[str]:
+def vocabulary(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-TIME_WORDS = _vocabulary("time timestamp datetime date day ts epoch unix datum zeit zeitstempel fecha jour ds")
-HOUR_WORDS = _vocabulary("hour hr h heure stunde hora uur")
-SENSOR_WORDS = _vocabulary(
+TIME_WORDS = vocabulary("time timestamp datetime date day ts epoch unix datum zeit zeitstempel fecha jour ds")
+HOUR_WORDS = vocabulary("hour hr h heure stunde hora uur")
+SENSOR_WORDS = vocabulary(
     "sensor station site detector loop counter link segment location id identifiant identifier vds zone series "
     "zaehlstelle zahlstelle capteur"
 )
-LABEL_WORDS = _vocabulary("label anomaly anomalous")
-LATITUDE_WORDS, LONGITUDE_WORDS = _vocabulary("latitude lat"), _vocabulary("longitude lon lng")
+LABEL_WORDS = vocabulary("label anomaly anomalous")
+LATITUDE_WORDS, LONGITUDE_WORDS = vocabulary("latitude lat"), vocabulary("longitude lon lng")
 QUANTITIES = {
-    "flow": _vocabulary(
+    "flow": vocabulary(
         "flow volume vol count counts vehicles passengers traffic debit anzahl kfz intensidad intensiteit"
     ),
-    "speed": _vocabulary("speed mph kph kmh vitesse geschwindigkeit velocidad"),
-    "occupancy": _vocabulary("occupancy occ occupation belegung density"),
-    "value": _vocabulary("value reading wert valeur valor"),
+    "speed": vocabulary("speed mph kph kmh vitesse geschwindigkeit velocidad"),
+    "occupancy": vocabulary("occupancy occ occupation belegung density"),
+    "value": vocabulary("value reading wert valeur valor"),
 }
-SIDE_WORDS = _vocabulary(
+SIDE_WORDS = vocabulary(
     "temp temperature rain snow clouds wind humidity weather holiday weekday weekend year month day week hour minute "
     "quality observed points samples version type status flag index unnamed lane lanes direction dir district length "
     "of is id number no code mm c f all h"

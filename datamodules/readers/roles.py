@@ -7,6 +7,7 @@ import pandas as pd
 
 from datamodules.errors import InputError, require, some
 from datamodules.readers.columns import as_ids, choose, combined
+from datamodules.readers.measures import one_per_quantity
 from datamodules.readers.options import Options
 from datamodules.readers.patterns import (
     LABEL_WORDS,
@@ -85,7 +86,7 @@ def _sole_name(table: pd.DataFrame, kinds: dict[str, Kind], named: list[str]) ->
 
 
 def value_columns(kinds: dict[str, Kind], long: bool, wide: bool) -> list[str]:
-    """Among the columns without another role. A long table has one; a wide one has one per sensor."""
+    """Among the columns without another role. A long table has one per quantity; a wide one, per sensor too."""
     numbers = [
         name
         for name, kind in kinds.items()
@@ -107,6 +108,8 @@ def value_columns(kinds: dict[str, Kind], long: bool, wide: bool) -> list[str]:
     filled = [name for name in main if kinds[name] == "number"]
     if len(filled) == 1:
         return filled
+    if several := one_per_quantity(filled, long):
+        return several
     either = "" if long else ", or set `layout` to wide if each is a sensor"
     raise InputError(f"Several columns could be the reading ({some(filled, 12)}); choose with `value`{either}.")
 

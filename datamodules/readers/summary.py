@@ -1,5 +1,6 @@
 """What was read, in figures."""
 
+from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
@@ -26,6 +27,13 @@ def summarise(data: TrafficData) -> dict[str, Any]:
         **({} if data.notes is None else asdict(data.notes)),
         "sensors": len(data.sensors),
         "sensor_ids": list(data.sensors),
+        "places": len(data.sites),
+        "place_ids": list(data.sites.ids),
+        "quantities": dict(Counter(data.sites.quantities.tolist())),
+        "quantities_guessed": not all(data.quantities or [""]),
+        "directed_edges": data.sites.downstream.shape[1],
+        "mileposts": None if data.mileposts is None else data.mileposts.unit,
+        "incidents": None if data.incidents is None else len(data.incidents),
         "step": str(data.step),
         "step_seconds": int(data.step.total_seconds()),
         "first": str(data.times[0]),
@@ -58,6 +66,7 @@ def describe(data: TrafficData) -> list[tuple[str, str]]:
         )
     lines += [
         ("sensors", f"{facts['sensors']:,}: {some(data.sensors, 4)}"),
+        *_of_places(data, facts),
         ("step", describe_seconds(facts["step_seconds"]) if facts["step_seconds"] else "unknown"),
         ("span", f"{facts['first']} to {facts['last']}, {facts['times']:,} times"),
         ("readings", "{readings:,}, from {lowest:,.6g} to {highest:,.6g} with a mean of {mean:,.6g}".format(**facts)),
@@ -67,4 +76,23 @@ def describe(data: TrafficData) -> list[tuple[str, str]]:
     lines += [("no readings", some(facts["silent_sensors"]))] if facts["silent_sensors"] else []
     if data.notes is not None:
         lines += [("repeats", f"{data.notes.repeats:,}"), *(("note", remark) for remark in data.notes.remarks)]
+    return lines
+
+
+def _of_places(data: TrafficData, facts: dict[str, Any]) -> list[tuple[str, str]]:
+    sites, counts = data.sites, facts["quantities"]
+    lines = [("places", f"{len(sites):,}: {some(sites.ids, 4)}")] if data.places else []
+    kinds = ", ".join(f"{name} ({count:,})" if len(counts) > 1 else name for name, count in counts.items())
+    lines.append(("quantities", kinds + (", judging by the readings" if facts["quantities_guessed"] else "")))
+    if facts["directed_edges"]:
+        first, second = (sites.ids[place] for place in sites.downstream[:, 0])
+        lines.append(("direction", f"{facts['directed_edges']:,} one-way edges, as from {first!r} to {second!r}"))
+    elif len(sites) > 1:
+        lines.append(("direction", "not known"))
+    if (along := sites.mileposts) is not None and np.isfinite(along.ends).any():
+        roads = sorted(set(along.roads) - {""})
+        span = f"{np.nanmin(along.ends):g} to {np.nanmax(along.ends):g} {along.unit}"
+        lines.append(("mileposts", span + (f" on {some(roads, 4)}" if roads else "")))
+    if (log := data.incidents) is not None:
+        lines.append(("log", f"{len(log):,} incidents at {log['sensor'].nunique():,} places"))
     return lines

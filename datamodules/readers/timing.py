@@ -67,7 +67,7 @@ def _time_columns(table: pd.DataFrame, kinds: dict[str, Kind], options: Options)
         stamps = (named or list(kinds))[:1]
     stamps = (
         stamps
-        or [name for name in (*named, next(iter(kinds))) if kinds[name] == "number" and _is_time_like(table[name])][:1]
+        or [name for name in (*named, next(iter(kinds))) if kinds[name] == "number" and is_time_like(table[name])][:1]
     )
     if not stamps:
         return []
@@ -89,7 +89,7 @@ def _time_columns(table: pd.DataFrame, kinds: dict[str, Kind], options: Options)
     return [chosen, *clocks[:1]]
 
 
-def _is_time_like(column: pd.Series) -> bool:
+def is_time_like(column: pd.Series) -> bool:
     """Whether numbers are as large as dates are, and as close together."""
     numbers = pd.to_numeric(column.iloc[:: len(column) // 200 + 1].astype(str).str.replace(",", "."), errors="coerce")
     low, high = numbers.astype(float).quantile([0.1, 0.9])

@@ -9,13 +9,13 @@ from datamodules.errors import require, some
 from datamodules.notes import Notes
 from datamodules.readers import limits
 from datamodules.readers.files import reading
-from datamodules.readers.header import find_header
+from datamodules.readers.header import HeaderFinder
 from datamodules.readers.options import Options
 from datamodules.readers.sources import Source
 from datamodules.readers.tables import SAMPLE_LINES, Found, join_tables, name_columns
 
 
-def from_workbook(source: Source, options: Options, notes: Notes) -> Found:
+def from_workbook(source: Source, options: Options, notes: Notes, finder: HeaderFinder) -> Found:
     from python_calamine import CalamineWorkbook
 
     with reading(source.name, "a workbook"):
@@ -29,7 +29,7 @@ def from_workbook(source: Source, options: Options, notes: Notes) -> Found:
             sheet = book.get_sheet_by_name(name)
             limits.require_cells(sheet.height, 10 * sheet.width)
             rows = [[_cell_text(cell) for cell in row] for row in sheet.to_python()]
-            if (header := find_header(rows[:SAMPLE_LINES])) is not None:
+            if (header := finder(rows[:SAMPLE_LINES])) is not None:
                 tables[name] = Found(
                     name_columns(pd.DataFrame(rows[header.first_row :], dtype="category"), header, name), header.titles
                 )

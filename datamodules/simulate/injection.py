@@ -8,6 +8,7 @@ import numpy as np
 from datamodules.data import TrafficData
 from datamodules.errors import require
 from datamodules.graphs import Graph, to_metres
+from datamodules.quantities import OCCUPANCY, TRAVEL_TIME
 from datamodules.simulate.incidents import draw_change, spread_incident
 
 
@@ -40,14 +41,18 @@ class Injection:
         require(self.radius >= 0, "`radius` must not be negative.")
 
     def apply(self, data: TrafficData, seed: int) -> TrafficData:
-        """A copy of `data` with the anomalies. It keeps the labels it had, and what was missing stays so."""
+        """A copy of `data` with the anomalies. It keeps the labels it had, and what was missing stays so.
+
+        A log would not list the new anomalies, so it is dropped.
+        """
         self._check()
         require(len(data.times) >= self.duration, "The data is shorter than one injected anomaly.")
         random = np.random.default_rng([seed, 1])
         plant = self._scale if self.kind == "incidents" else self._exceed
         values = np.where(data.observed, plant(data, random), np.nan)
         changed = data.observed & (values != data.values)
-        return replace(data, values=values, labels=changed if data.labels is None else changed | data.labels)
+        labels = changed if data.labels is None else changed | data.labels
+        return replace(data, values=values, labels=labels, incidents=None)
 
     @property
     def _surge_share(self) -> float:
@@ -58,11 +63,15 @@ class Injection:
         return firsts + random.integers(np.minimum(self.every, steps - firsts) - self.duration + 1)
 
     def _scale(self, data: TrafficData, random: np.random.Generator) -> np.ndarray:
-        factor, graph = np.ones_like(data.values), data.road_graph()
+        sites = data.sites
+        factor, graph = np.ones((len(data.times), len(sites))), sites.graph
         for start in self._starts(len(factor), random):
-            sensor, change = random.integers(len(data.sensors)), draw_change(random, self._surge_share)
+            sensor, change = random.integers(len(sites)), draw_change(random, self._surge_share)
             spread_incident(factor, graph, start, int(sensor), self.duration, change)
-        return data.values * factor
+        if data.places is None:
+            return data.values * factor
+        rising = np.isin(sites.quantities, (OCCUPANCY, TRAVEL_TIME))  # where speed and flow fall
+        return data.values * factor[:, sites.of] ** np.where(rising, -1, 1)
 
     def _exceed(self, data: TrafficData, random: np.random.Generator) -> np.ndarray:
         values = data.values.copy()
@@ -87,6 +96,6 @@ class Injection:
             points = to_metres(data.coordinates)
             near = [np.linalg.norm(points - points[centre], axis=1) <= self.radius for centre in centres]
         else:
-            graph = data.graph or Graph.from_correlations(data.values)
+            graph = (data.graph and data.event_graph()) or Graph.from_correlations(data.values)
             near = [graph.hops_from(centre) <= np.ceil(self.radius / 500) for centre in centres]
         return [np.union1d(np.flatnonzero(mask), centre) for mask, centre in zip(near, centres, strict=True)]

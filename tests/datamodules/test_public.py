@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 from datamodules import PEMS, InputError, MetrLA, Metro, Seattle, read
-from datamodules.errors import TrafficWarning
 from tests import public_files
 from tests.support import traffic
 
@@ -65,8 +64,9 @@ def test_pems_channels(tmp_path):
     speed = PEMS(path=path, quantity="speed").load()
     np.testing.assert_array_equal(speed.values, np.load(path)["data"][:, :, 2])
     assert speed.times[0] == pd.Timestamp("2016-07-01")
-    with pytest.warns(TrafficWarning, match="without graph"):
-        both = PEMS(path=path, quantity="all").load()
+    both = PEMS(path=path, quantity="all").load()
+    assert (both.sites.ids, both.quantities[:3]) == (speed.sensors, ("flow", "occupancy", "speed"))
+    np.testing.assert_array_equal(both.sites.graph.edge_index, speed.graph.edge_index)
     np.testing.assert_array_equal(both.to_frame()["3 speed"], speed.values[:, 3])
 
 

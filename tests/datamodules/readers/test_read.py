@@ -51,8 +51,8 @@ def test_the_quick_path_for_large_files_agrees(name, monkeypatch):
     ("text", "option", "settled"),
     [
         (TABLE[:48].to_csv(date_format="%d/%m/%Y %H:%M"), "date_format", "day-first"),
-        (long().assign(speed=50.5).to_csv(index=False), "value", "flow"),
-        ("time,flow,speed\n2024-01-01,1,2\n2024-01-02,3,4\n", "value", "speed"),
+        (long().assign(count=50.5).to_csv(index=False), "value", "flow"),
+        ("time,car flow,bus flow,speed\n2024-01-01,1,2,3\n2024-01-02,3,4,5\n", "value", "speed"),
         ("time;a\n2024-01-01;1,234\n2024-01-02;2,345\n", "decimal", ","),
         (pd.DataFrame(np.ones((9, 24)), TIMES[::24][:9]).add_prefix("V").to_csv(), "layout", "slots"),
         (long().drop(columns="sensor").to_csv(index=False), "resample", "1h"),
@@ -235,9 +235,6 @@ VALUES = {
 @pytest.mark.filterwarnings("ignore::datamodules.errors.TrafficWarning")
 def test_the_nine_real_exports(real):
     for name, want in json.loads(real("exports/expected.json").read_text()).items():
-        if name in VALUES:
-            with pytest.raises(InputError, match=r"choose with `value`"):
-                read(real(f"exports/{name}"))
         data = read(real(f"exports/{name}"), value=VALUES.get(name))
         assert (len(data.sensors), str(data.step), len(data.times)) == (
             want["sensors"],
