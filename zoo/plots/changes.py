@@ -16,9 +16,15 @@ def relative(observed: np.ndarray, usual: np.ndarray, axis: int) -> np.ndarray:
     return (observed - usual).sum(axis, where=known) / np.where(total > 0, total, np.nan)
 
 
+def _main_days(account: Account) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Of the leading quantity alone, since a flow and a speed do not add up."""
+    observed, usual = account.daily
+    return observed.iloc[:, account.main], usual.iloc[:, account.main]
+
+
 def network_days(account: Account) -> pd.DataFrame:
     """Date x `observed` and `usual`. Sensors that miss a day are taken to do as the others, so a gap is no drop."""
-    observed, usual = account.daily
+    observed, usual = _main_days(account)
     typical = usual.fillna(usual.mean())
     level = typical.sum(axis=1, min_count=1) if account.counts else typical.mean(axis=1)
     change = relative(observed.to_numpy(), usual.to_numpy(), axis=1)
@@ -27,7 +33,7 @@ def network_days(account: Account) -> pd.DataFrame:
 
 def against_season(account: Account) -> pd.Series:
     """Each day's change over the network, beside the months around it. Summer is not unusual, but a lockdown is."""
-    observed, usual = account.daily
+    observed, usual = _main_days(account)
     ratio = pd.Series(1 + relative(observed.to_numpy(), usual.to_numpy(), axis=1), observed.index)
     ordinary = ratio.copy()
     for finding in account.findings:

@@ -8,13 +8,20 @@ import pandas as pd
 from zoo.findings.account import Account
 from zoo.findings.finding import INCIDENT, Finding
 from zoo.plots.changes import by_sensor
+from zoo.plots.corridor import above, of_corridor
 from zoo.plots.style import SHADE, Figure, against_usual, label, local, stamp
 
 _MOST_BANDS = 30
 
 
 def of_finding(account: Account, finding: Finding) -> Figure:
-    """Observed against usual with the finding shaded, and below it a second sensor if that tells more."""
+    """Its curves, under the time-space diagram if it has one."""
+    road, curves = account.time_space(finding), curves_of(account, finding)
+    return curves if road is None else above(of_corridor(road, account.data), curves)
+
+
+def curves_of(account: Account, finding: Finding) -> Figure:
+    """Observed against usual with the finding shaded, and below it a second curve if that tells more."""
     curves = [account.curve(finding)]
     if (second := _second_sensor(account, finding)) is not None:
         curves.append(account.curve(finding, second))
@@ -39,12 +46,17 @@ def of_finding(account: Account, finding: Finding) -> Figure:
 
 
 def _second_sensor(account: Account, finding: Finding) -> int | None:
-    """The rise beside a drop, or where an incident began."""
+    """The rise beside a drop, or where an incident began, or another quantity of its place."""
     if finding.cause == "diversion":
         changes = by_sensor(account, finding)
         opposed = np.flatnonzero(changes * changes[0] < 0)
         return int(finding.columns[opposed[0]]) if len(opposed) else None
-    return finding.origin if finding.kind == INCIDENT and finding.origin != finding.columns[0] else None
+    if finding.kind != INCIDENT:
+        return None
+    if finding.origin not in (None, finding.columns[0]):
+        return finding.origin
+    places = account.data.sites.of
+    return next((int(n) for n in np.flatnonzero(places == places[finding.columns[0]]) if n != finding.columns[0]), None)
 
 
 def _bands(account: Account, finding: Finding, drawn: pd.DatetimeIndex) -> list[dict[str, Any]]:

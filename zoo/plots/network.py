@@ -12,10 +12,15 @@ LEADING = 10
 _MOST_DAYS = 200  # over more, the weekends hide everything else
 
 
+def main_quantity(account: Account) -> str:
+    """The quantity that stands for the network, where the data has several; else empty."""
+    return str(account.data.sites.quantities[account.main[0]]) if len(account.main) < len(account.data.sensors) else ""
+
+
 def overview(account: Account) -> Figure:
     """Each day against what is usual, under a numbered mark where each of the leading findings begins."""
     days = network_days(account)
-    title = "daily total" if account.counts else "daily mean"
+    title = f"daily {'total' if account.counts else 'mean'} {main_quantity(account)}".strip()
     if len(days) > _MOST_DAYS:
         days, title = _by_week(days), f"{title}, mean of 7 days"
     if account.data.step <= pd.Timedelta(days=1):

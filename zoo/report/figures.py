@@ -37,31 +37,31 @@ def changes(found: Detection, account: Account, finding: Finding) -> np.ndarray:
 
 
 def heatmap(found: Detection, account: Account) -> Figure:
-    """Sensor x time, coloured only where there is a finding: by its change at that sensor, or grey for bad data."""
+    """Place x time, coloured only where there is a finding: by its change at that place, or grey for bad data."""
     data = found.data
     tick = elapsed_steps(data.times, data.step)
     tick = np.cumsum(np.diff(tick, prepend=0).clip(max=max(len(tick) // 4, 1)))  # a hole of years is cut short
     bins = tick // (tick[-1] // _MOST_COLUMNS + 1)
-    cells = np.full((len(data.sensors), bins[-1] + 1), np.nan)
+    cells = np.full((len(data.sites), bins[-1] + 1), np.nan)
     bad, weight = np.zeros(cells.shape, bool), np.zeros(len(cells))
     for finding in sorted(account.findings, key=lambda each: each.start - each.end):  # the short lie on the long
-        columns = list(finding.columns)
+        places = data.sites.of[finding.columns]
         change = changes(found, account, finding)[:, None] if finding.is_traffic else None
         for first, last in finding.spans:
-            where = columns, slice(bins[first], bins[last] + 1)
+            where = places, slice(bins[first], bins[last] + 1)
             if change is None:
                 bad[where] = True
             else:
                 cells[where] = change
     for rank, finding in enumerate(account.findings, 1):
-        weight[list(finding.columns)] += 1 / (rank * max(len(finding.columns), 1))
+        weight[data.sites.of[finding.columns]] += 1 / (rank * max(len(finding.columns), 1))
     shown = np.sort(np.argsort(-weight, kind="stable")[:_MOST_ROWS])
 
     used, first_rows = np.unique(bins, return_index=True)
     seconds = np.interp(np.arange(cells.shape[1]), used, local(data.times)[first_rows].astype(np.int64))
     width = np.median(np.diff(seconds)) if len(seconds) > 1 else max(data.step.total_seconds(), 1)
     edges = np.append(seconds, seconds[-1] + width).astype("datetime64[s]")
-    names = [label(data.sensors[column], 34) for column in shown]
+    names = [label(data.sites.ids[place], 34) for place in shown]
     names = [f"{name}{' ' * names[:row].count(name)}" for row, name in enumerate(names)]
     trace = {
         "type": "heatmap",
@@ -213,10 +213,11 @@ def of_panel(panel: Panel) -> Figure:
             },
         }
     content = content.iloc[:: len(content) // _MOST_POINTS + 1]
-    x = local(content.index) if isinstance(content.index, pd.DatetimeIndex) else [label(each) for each in content.index]
+    index = content.index
+    across = local(index) if isinstance(index, pd.DatetimeIndex) else [label(each) for each in index]
     traces = [
         {
-            "x": x,
+            "x": across,
             "y": numbers(column),
             "name": label(name),
             "mode": "markers" if column.isna().mean() > 0.5 else "lines",

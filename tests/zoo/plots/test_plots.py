@@ -6,7 +6,9 @@ import pytest
 
 from datamodules.errors import InputError
 from tests.support import fit, traffic
+from tests.zoo.report.corridor import CRASH, motorway
 from zoo.plots.changes import network_days
+from zoo.plots.corridor import of_corridor
 
 
 @pytest.fixture(scope="module")
@@ -46,3 +48,31 @@ def test_a_notebook_gets_figures_and_a_table_with_names_as_text(found):
 def test_a_bad_rank_is_refused(found, rank):
     with pytest.raises(InputError, match="must be a rank from 1 to"):
         found.plot(rank)
+
+
+@pytest.fixture(scope="module")
+def crash():
+    return fit("incident", motorway()).detect(motorway())
+
+
+def test_a_queue_is_drawn_along_the_road_in_the_direction_of_travel(crash):
+    figure, began = crash.plot(1), crash.data.times[CRASH].tz_localize(None)
+    *_, speeds, queue, logged = figure.data
+    low, high = figure.layout.yaxis3.range
+    assert low > 44 > 38 > high
+    assert (queue.x[0], logged.x[0], logged.y[0]) == (began, began, 39.5)
+    slow = speeds.z[:, list(speeds.x).index(began)] < 50
+    assert speeds.y[:-1][slow].tolist() == [40]
+    assert not [each for each in figure.layout.annotations if "<i>" in each.text]
+
+
+def test_a_gap_in_the_diagram_stays_blank(crash):
+    road = crash._account.time_space(crash._account.findings[0])
+    road = road._replace(speeds=road.speeds.drop(road.speeds.index[2:5]), queue=road.queue[:0], unit="")
+    (speeds,) = of_corridor(road, replace(crash.data, incidents=None))["data"]
+    assert np.flatnonzero(np.isnan(speeds["z"][0])).tolist() == [2]
+
+
+def test_flows_and_speeds_are_not_added_up(crash):
+    assert network_days(crash._account)["observed"].iloc[0] == pytest.approx(crash.data.values[:288, 1::2].sum(), 1e-3)
+    assert crash.plot().layout.yaxis.title.text == "daily total flow"

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from tests.support import fit, python, traffic
+from tests.zoo.report.corridor import PLACES, motorway
 from zoo.evaluation.metrics import evaluate
 from zoo.findings.finding import DATA
 from zoo.report.page import Report
@@ -175,3 +176,30 @@ def test_inspect_says_what_it_understood_without_torch(cli):
     facts = json.loads(python("-c", code, "inspect", "counts.csv", "--date-format", "day-first", "--json"))
     assert (facts["sensors"], facts["step_seconds"], facts["first"]) == (3, 3600, "2024-01-08 00:00:00")
     assert "needs 3 days" in cli("detect", "counts.csv", "--date-format", "day-first", fails=True)
+
+
+def test_a_motorway_has_a_diagram_a_sensor_per_place_and_the_catch(browse):
+    report_of(motorway(), "incident")
+    page = browse("report.html")
+    assert "8 sensors with speed and flow" in page.inner_text("header")
+    assert page.locator("#heatmap .ytick text").all_text_contents() == PLACES
+    assert page.locator("#history option").all_text_contents() == PLACES
+    assert [trace["name"] for trace in drawn(page.locator("#caught"), "data")] == ["model", "chance", "own threshold"]
+    assert "1 logged incident in 120 sensor-days" in page.inner_text("#log")
+
+    card = page.locator("#leading .card").first
+    card.locator("summary").click()
+    speeds, queue, logged = drawn(card.locator(".diagram"), "data")
+    assert (min(queue["y"]), max(queue["y"]), logged["y"]) == (38, 44, [39.5])
+    assert len(speeds["z"]) == len(speeds["y"]) - 1
+    assert PLACES[5] in card.locator(".diagram .annotation").all_text_contents()
+    card.locator("button[value=right]").click()
+    assert sorted(saved_log(page)["sensor"]) == PLACES[3:6]
+
+    page.click("#history button:text-is('flow')")
+    page.select_option("#history select", label=PLACES[4])
+    page.click("#history button:has-text('Daily')")
+    assert page.inner_text("#history h3") == f"Daily total at {PLACES[4]}: flow"
+    assert drawn(page.locator("#history .plot"), "layout.shapes")  # the queue, though it is told by the speed
+    page.click("#history form button")
+    assert 1 in ranks(page, "#traffic")

@@ -13,10 +13,10 @@ from datamodules.readers.summary import describe
 from zoo.detection import Detection
 from zoo.detector import Detector
 from zoo.findings.finding import DATA, TRAFFIC
-from zoo.findings.words import number, places, span
+from zoo.findings.words import listed, number, places, span
 from zoo.plots import overview, style
 from zoo.plots.changes import against_season
-from zoo.plots.network import LEADING
+from zoo.plots.network import LEADING, main_quantity
 from zoo.plots.style import Figure
 from zoo.report import figures
 from zoo.report.page.histories import histories
@@ -69,9 +69,11 @@ class Report:
         environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
         environment.policies["json.dumps_kwargs"] = {"default": pack, "separators": (",", ":")}
         page = environment.from_string((own / "page.html").read_text("utf-8")).render(
-            source=places(data.notes.files, 2) if data.notes else f"{len(data.sensors):,} sensors",
+            source=places(data.notes.files, 2) if data.notes else f"{len(data.sites):,} sensors",
             period=span(data.times[0].normalize(), data.times[-1].normalize(), pd.Timedelta(days=1)),
-            sensors=len(data.sensors),
+            sensors=len(data.sites),
+            quantities=listed(list(dict.fromkeys(data.sites.quantities))) if main_quantity(account) else "",
+            main=main_quantity(account),
             traffic={kind: counts[kind] for kind in TRAFFIC if counts[kind]},
             problems={kind: counts[kind] for kind in DATA if counts[kind]},
             unlisted=len(account.findings) - len(payload["findings"]),
@@ -108,7 +110,8 @@ class Report:
             "leading": [position + 1 for position in account.leading(LEADING)],
             "days": {"dates": style.local(days.index), "change": days.to_numpy()},
             "step": data.step.total_seconds(),
-            "sensors": data.sensors,
+            "sensors": data.places or data.sensors,
+            "quantities": data.sites.quantities.tolist() if len(data.sites) < len(data.sensors) else None,
             "places": None if data.coordinates is None else figures.numbers(data.coordinates, digits=9),
             "colours": {kind: style.colour(kind) for kind in (*TRAFFIC, *DATA)},
             "style": {"layout": style.LAYOUT, "signed": style.SIGNED, "shade": style.SHADE},

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from datamodules.clock import DAY, HOUR, describe_seconds, from_wall_clock, wall_clock
+from datamodules.quantities import FLOW
 from zoo.detection import Detection
 from zoo.findings.account import Account
 from zoo.plots.style import local
@@ -18,7 +19,8 @@ def histories(found: Detection, account: Account) -> tuple[list[dict[str, Any]],
     """The views to choose from, the coarsest first, and a sentence on what was too large to include."""
     data, room = found.data, _MOST_CELLS // len(found.data.sensors)
     observed, usual = account.daily
-    title = "Daily total" if account.counts else "Daily mean"
+    adds_up = data.sites.quantities == FLOW
+    title = "Daily total" if adds_up.all() else "Daily total or mean" if adds_up.any() else "Daily mean"
     if len(observed) > room:
         days = 7 * -(-len(observed) // (7 * max(room - 1, 1)))
         views = [_view(f"{title}, averaged over {days} days", *_means(observed, usual, days * DAY))]

@@ -1,6 +1,7 @@
 """The findings that the page lists, as its scripts take them."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from zoo.detection import Detection
 from zoo.findings.account import Account
 from zoo.findings.finding import INCIDENT, Finding
-from zoo.plots import of_finding
+from zoo.plots.corridor import of_corridor
+from zoo.plots.finding import curves_of
 from zoo.plots.network import LEADING
 from zoo.plots.style import Figure
 from zoo.report.figures import changes
@@ -16,6 +18,8 @@ from zoo.report.figures import changes
 _MOST_FINDINGS = 1200
 _MOST_POINTS = 700_000  # of all findings' figures; each takes four bytes
 _MOST_SPANS = 200
+_FEWEST_DIAGRAMS, _MOST_CELLS = 100, 300_000  # the first so many ranks get theirs, and others while there is room
+_FRAME = 600  # what a diagram takes beside its speeds, in cells
 
 
 def listed(account: Account) -> list[int]:
@@ -34,15 +38,22 @@ def entries(found: Detection, account: Account) -> list[dict[str, Any]]:
     rows, points = {}, 0
     for position in listed(account):
         finding = account.findings[position]
-        figures = _figures(account, finding) if points < _MOST_POINTS else []
+        figures = [curves_of(account, finding)] if points < _MOST_POINTS else []
         points += sum(np.size(trace.get("z", trace["y"])) for figure in figures for trace in figure["data"])
         rows[position] = {"rank": position + 1, "figures": figures} | _entry(found, account, finding)
+    for position, diagram in _diagrams(account, sorted(rows)):
+        rows[position]["diagram"] = diagram
     return [rows[position] for position in sorted(rows)]
 
 
-def _figures(account: Account, finding: Finding) -> list[Figure]:
-    """What an opened finding shows. The first is also its thumbnail."""
-    return [of_finding(account, finding)]
+def _diagrams(account: Account, positions: list[int]) -> Iterator[tuple[int, Figure | None]]:
+    """Of the findings that have a time-space diagram; None where the page has no room for it."""
+    cells, leading = 0, account.leading(LEADING)
+    for position in positions:
+        wanted = cells < _MOST_CELLS or position < _FEWEST_DIAGRAMS or position in leading
+        if (road := account.time_space(account.findings[position])) is not None:
+            cells += road.speeds.size + _FRAME
+            yield position, of_corridor(road, account.data) if wanted else None
 
 
 def _entry(found: Detection, account: Account, finding: Finding) -> dict[str, Any]:

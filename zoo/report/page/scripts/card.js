@@ -1,6 +1,7 @@
 // A finding as a line of a list, which opens to its plots.
 const MOST_SENSOR_BUTTONS = 8;
 const MOST_PLAIN_DAYS = 63;
+const NARROW = 640;
 
 function svg(tag, attributes, ...children) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -50,11 +51,20 @@ function sensorButtons(finding, history) {
   return row;
 }
 
+// On a phone the names would hide the speeds, so a diagram with mileposts keeps only its title and the head's name.
+function diagramOf({ diagram }) {
+  const { annotations, yaxis } = diagram.layout;
+  const narrow = innerWidth < NARROW && yaxis.showticklabels;
+  return { ...diagram, layout: { ...diagram.layout, annotations: narrow ? annotations.slice(0, 2) : annotations } };
+}
+
 function fill(body, finding) {
-  const figures = [...finding.figures, ...(isMapped(finding) ? [mapOf(finding)] : [])];
+  const figures = [...(finding.diagram ? [diagramOf(finding)] : []), ...finding.figures, ...(isMapped(finding) ? [mapOf(finding)] : [])];
   const plots = figures.map(() => make("div", { className: "plot" }));
+  if (finding.diagram) plots[0].classList.add("diagram");
   const history = make("div", { className: "history" });
   if (!finding.figures.length) body.append(make("p", { className: "hint" }, "The page had no room for this finding's plot."));
+  else if (finding.diagram === null) body.append(make("p", { className: "hint" }, "The page had no room for this finding's time-space diagram."));
   body.append(make("div", { className: "side-by-side" }, ...plots), verdictButtons(finding), sensorButtons(finding, history), history);
   figures.forEach((figure, index) => draw(plots[index], figure));
 }

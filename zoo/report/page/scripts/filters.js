@@ -5,7 +5,7 @@ const filters = byId("filters");
 
 // A whole name means that sensor alone: S1 is not S10.
 function sensorsNamed(text) {
-  if (report.sensors.includes(text)) return new Set([report.sensors.indexOf(text)]);
+  if (sensorColumns.has(text)) return new Set(sensorColumns.get(text));
   const part = text.trim().toLowerCase();
   return new Set([...report.sensors.keys()].filter((column) => report.sensors[column].toLowerCase().includes(part)));
 }
@@ -49,7 +49,7 @@ function filterBy(values) {
 }
 
 function startFilters() {
-  for (const name of report.sensors) byId("sensor-names").append(new Option(name));
+  for (const name of sensorColumns.keys()) byId("sensor-names").append(new Option(name));
   filters.oninput = applyFilters;
   filters.onsubmit = (event) => event.preventDefault();
   filters.onreset = () => setTimeout(applyFilters); // the fields are emptied after this event

@@ -12,7 +12,8 @@ function shadesOf(column, step) {
       x1: stampOf(timeOf(end) + 1000 * report.step - step / 2),
       fillcolor: finding.traffic ? report.style.shade : "rgba(91,104,119,0.22)",
     }));
-  const own = report.findings.filter((finding) => finding.columns.includes(column));
+  const concerns = (finding, each) => (finding.kind === "sensor fault" ? each === column : columnsBeside(column).includes(each));
+  const own = report.findings.filter((finding) => finding.columns.some((each) => concerns(finding, each)));
   return own.sort((a, b) => a.columns.length - b.columns.length).flatMap(shades).slice(0, MOST_SHADED);
 }
 
@@ -41,20 +42,31 @@ function showHistory(element, column) {
   const views = report.histories;
   const buttons = choices(views.map((view) => view.title), (index) => {
     element.dataset.view = index;
-    heading.textContent = `${views[index].title} at ${report.sensors[column]}`;
+    const quantity = report.quantities?.[column];
+    const title = views[index].title.replace("total or mean", quantity === "flow" ? "total" : "mean");
+    heading.textContent = `${title} at ${report.sensors[column]}${quantity ? `: ${quantity}` : ""}`;
     draw(plot, historyOf(column, views[index]));
   });
+  const beside = columnsBeside(column);
+  const quantities = beside.length < 2 ? [] : choices(beside.map((each) => report.quantities[each]), (index) => showHistory(element, beside[index]));
+  quantities.forEach((button, index) => button.setAttribute("aria-pressed", beside[index] === column));
+  const row = (own) => make("div", { className: "buttons controls", hidden: own.length < 2 }, ...own);
   clear(element);
-  element.append(heading, make("div", { className: "buttons controls", hidden: views.length < 2 }, ...buttons), plot);
+  element.dataset.quantity = report.quantities?.[column] ?? "";
+  element.append(heading, row(quantities), row(buttons), plot);
   buttons[element.dataset.view ?? (days.dates.length > FEW_DAYS ? 0 : views.length - 1)].click();
 }
 
 function startHistory() {
   const section = byId("history");
   const select = section.querySelector("select");
-  report.sensors.forEach((name, column) => select.add(new Option(name, column)));
-  select.value = report.findings[0]?.columns[0] ?? 0;
-  select.onchange = () => showHistory(section.querySelector(".history"), Number(select.value));
-  select.onchange();
+  const [history, first] = [section.querySelector(".history"), report.findings[0]?.columns[0] ?? 0];
+  for (const [name, [column]] of sensorColumns) select.add(new Option(name, column));
+  select.value = columnsBeside(first)[0];
+  select.onchange = () => {
+    const columns = columnsBeside(select.value);
+    showHistory(history, columns.find((each) => report.quantities?.[each] === history.dataset.quantity) ?? columns[0]);
+  };
+  showHistory(history, first);
   section.querySelector("form button")?.addEventListener("click", () => filterBy({ sensor: report.sensors[select.value] }));
 }

@@ -28,3 +28,8 @@ function unpack(value) {
 }
 
 const days = unpack(report.days);
+
+// `report.sensors` names each column's sensor. A sensor with several quantities has a column for each.
+const sensorColumns = new Map(report.sensors.map((name) => [name, []]));
+report.sensors.forEach((name, column) => sensorColumns.get(name).push(column));
+const columnsBeside = (column) => sensorColumns.get(report.sensors[column]);
