@@ -1,4 +1,4 @@
-"""`incident` on Taiwan's crashes, beside the trivial rule and itself with parts off; and its time beside `context`'s."""
+"""`incident` on Taiwan's crashes, beside the plain rule and itself with parts off, and its time beside `context`'s."""
 
 from collections.abc import Iterator
 from dataclasses import replace

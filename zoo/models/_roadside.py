@@ -6,10 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from datamodules.clock import DAY, WEEK
+from datamodules.clock import DAY
 from datamodules.places import Places
 from datamodules.quantities import FLOW, OCCUPANCY, OTHER, SPEED, TRAVEL_TIME
 from zoo.detector import Estimate
+from zoo.models.context.calendar import Calendar
 from zoo.readings import Readings
 from zoo.solver import Solver
 
@@ -31,7 +32,7 @@ class Roadside(Solver):
     """What noise does not reach, so that a calm road has no alarms."""
 
     size: Tensor  # (N,) each column's usual reading
-    usual: Tensor  # (slots in a week, N)
+    usual: Tensor  # (7 x steps in a day, N)
 
     def place_scores(self, readings: Readings) -> Tensor:
         """(T, P), NaN where nothing can be said."""
@@ -41,9 +42,10 @@ class Roadside(Solver):
         self.require_data(readings, steps=10)
 
     def solve(self, readings: Readings) -> None:
-        self.keep(usual=readings.weekly_median().float())
-        size = self.usual.abs().nanmean(dim=0)
-        self.keep(size=size.where(size > 0, 1))
+        calendar, values = Calendar(readings), readings.values.float()
+        usual = calendar.medians(values, calendar.per_slot(readings.observed.float()))
+        size = usual.abs().nanmean(dim=0).nan_to_num_()
+        self.keep(usual=usual.where(usual == usual, usual.nanmean(dim=0)), size=size.where(size > 0, 1))
 
     def preset_threshold(self) -> float:
         readings = self.readings.to(self.device)
@@ -52,7 +54,7 @@ class Roadside(Solver):
 
     def estimate(self, readings: Readings) -> Estimate:
         scores = self.place_scores(readings).nan_to_num_()
-        return Estimate(self.usual[readings.slot(WEEK)], scores[:, self.on_device(self.layout.sites.of)])
+        return Estimate(Calendar(readings).per_step(self.usual), scores[:, self.on_device(self.layout.sites.of)])
 
     def on_device(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.device)

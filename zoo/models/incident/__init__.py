@@ -42,6 +42,7 @@ class Incident(Roadside):
         super().__init__(**kwargs)
         unknown = set(without or ()) - set(WEIGHTS)
         require(not unknown, f"incident has no sign {some(unknown)}; it has {some(WEIGHTS, len(WEIGHTS))}.")
+        self._learnt_from: dict[str, Falls] = {}
         self.weights = {name: weight for name, weight in WEIGHTS.items() if name not in (without or ())}
 
     @staticmethod
@@ -60,8 +61,15 @@ class Incident(Roadside):
 
     def solve(self, readings: Readings) -> None:
         super().solve(readings)
-        for name, falls in self._falls(readings).items():
+        self._learnt_from = self._falls(readings)  # the threshold is set from the same readings
+        for name, falls in self._learnt_from.items():
             self.keep_fields(falls.habits(), f"{name}_")
+
+    def calibrate(self) -> None:
+        try:
+            super().calibrate()
+        finally:
+            self._learnt_from = {}
 
     def place_scores(self, readings: Readings) -> Tensor:
         signs = self.signs(readings)
@@ -74,7 +82,7 @@ class Incident(Roadside):
         """(T, P) each, by the names in `WEIGHTS`; those that the data can show."""
         surprises = {
             name: falls.surprises(self.kept_fields(Habits, f"{name}_"), _FLOORS[name])
-            for name, falls in self._falls(readings).items()
+            for name, falls in (self._learnt_from or self._falls(readings)).items()
         }
         sudden, slow = surprises["pace"]
         falls, now = damped(sudden), spans_in_steps(readings.step)[0]
