@@ -23,7 +23,7 @@ from zoo.findings.surveys import survey_each, usual_of
 from zoo.findings.usual import Usual
 from zoo.readings import Readings
 
-_OF_SENSORS: tuple[Any, ...] = ("graph", "coordinates", "places", "quantities", "mileposts")
+_WITHOUT_SITES: dict[str, Any] = dict.fromkeys(("graph", "coordinates", "places", "quantities", "mileposts"))
 _SPEAKS_FOR_ITSELF = pd.Timedelta(weeks=3)
 
 
@@ -250,7 +250,7 @@ class Layout:
         if history is not None:
             columns = torch.from_numpy(pd.Index(self.sensors).get_indexer(pd.Index(sensors)))
             history = replace(history, values=history.values[:, columns].masked_fill_(columns < 0, torch.nan))
-        return replace(self, sensors=sensors, history=history, **dict.fromkeys(_OF_SENSORS))
+        return replace(self, sensors=sensors, history=history, **_WITHOUT_SITES)
 
     def remembering(self, readings: Readings, steps: int) -> Layout:
         """This layout with the last `steps` of `readings` as its history."""

@@ -17,6 +17,7 @@ from zoo.findings.changes import find_changes
 from zoo.findings.corridors import Road, TimeSpace
 from zoo.findings.curves import Curve, curve
 from zoo.findings.finding import CLOCK, HOLIDAY, INCIDENT, LASTING, WIDE, Finding
+from zoo.findings.holidays import with_holiday_jams
 from zoo.findings.hours import dates_of
 from zoo.findings.incidents import Flags, find_incidents, most_told
 from zoo.findings.lasting import tell_change
@@ -53,6 +54,7 @@ class Account:
         found, untold = list[Finding](), 0
         if model.onsets and (self._road.columns >= 0).any():
             found, untold, model = self._queues(model)
+            found = list(with_holiday_jams(self._backgrounds[0], found))
         for part, background in zip(self._parts, self._backgrounds, strict=True):
             own, more = self._of_part(part, background, model)
             found, untold = merged(found, own, data.sites) if len(self._parts) > 1 else found + own, untold + more
@@ -76,9 +78,7 @@ class Account:
         queues = Queues(road, model.flags, sound, model.expected)
         if queues.routine:
             alarms = words.plural(queues.routine, "alarm")
-            self.remarks.append(
-                f"{alarms} led to no queue beyond the usual jams, and can be found among the events only."
-            )
+            self.remarks.append(f"{alarms} led to no queue beyond the usual jams.")
         most = _MORE_QUEUES * most_told(len(road.sites) * len(self._parts[0].survey.days) / 7)
         worst = sorted(queues.findings, key=lambda each: -each.impact)[:most]
         slowness, paced = np.zeros(sound.shape, dtype=np.float32), road.columns >= 0
@@ -94,6 +94,8 @@ class Account:
         large = [told for change in changes if (told := tell_change(background, change))]
         large += [*holiday_findings(background, changes), *network_findings(background, changes)]
         incidents, untold = find_incidents(background, model, changes, large)
+        if part.quantity in (SPEED, TRAVEL_TIME):
+            incidents = list(with_holiday_jams(background, incidents))
         found = [*large, *incidents, *data_problems(part.survey)]
         if len(self._parts) > 1:
             found = [each.moved(part.columns.tolist()) for each in found]

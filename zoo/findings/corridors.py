@@ -87,7 +87,7 @@ class Road:
 
     def time_space(self, finding: Finding) -> TimeSpace | None:
         """Around an incident, where the direction of travel and the speeds are known."""
-        if finding.kind != INCIDENT:
+        if finding.kind != INCIDENT and finding.reach is None:
             return None
         head = int(self.sites.of[finding.columns[0] if finding.origin is None else finding.origin])
         path = self._path(head, set(self.sites.of[finding.columns].tolist()))

@@ -1,13 +1,21 @@
 """Public holidays, and the days around them, by name."""
 
-import numpy as np
+import re
+from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from datamodules.clock import DAY
 from datamodules.days_off import holiday_names
 from zoo.findings import words
 from zoo.findings.background import Background
+from zoo.findings.finding import HOLIDAY, INCIDENT, Finding
 from zoo.findings.hours import dates_of
 
 _FESTIVE_WEEKS, _LONG_WEEKEND = 18, 6  # days that two holidays explain, and that one does
+_LONGER_THAN_A_CRASH = pd.Timedelta(hours=3)
 _BESIDE = 3  # days
 
 
@@ -42,3 +50,15 @@ def occasion(background: Background, day: int) -> str:
             if saturday + apart in names:
                 return f"The weekend of {names[saturday + apart]}"
     return ""
+
+
+def with_holiday_jams(background: Background, findings: list[Finding]) -> Iterator[Finding]:
+    """A jam of many hours on or beside a holiday is that holiday's traffic, however suddenly it set in."""
+    survey = background.survey
+    for finding in findings:
+        name = ""
+        if finding.kind == INCIDENT and finding.end - finding.start >= _LONGER_THAN_A_CRASH:
+            day = int(survey.hours.clock[finding.spans[0][0]] // DAY)
+            name = names_by_day(background, day, day).get(day) or occasion(background, day)
+        headline = f"{name}: " + re.sub(r"^(A|The|Sensors?) ", lambda word: word[0].lower(), finding.headline)
+        yield replace(finding, kind=HOLIDAY, headline=headline, cause=name) if name else finding

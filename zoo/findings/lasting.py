@@ -48,12 +48,11 @@ def tell_change(background: Background, change: Change) -> Finding | None:
     diverted = not change.wide and (gained < 0).any() and (gained > 0).any()
     main = gained < 0 if diverted else np.ones(len(columns), dtype=bool)
     order = np.lexsort([-gained * np.sign(gained[main].sum()) * np.where(main, 1, -1), ~main])
-    names, many = [survey.data.sensors[column] for column in columns[order]], int(main.sum())
+    ranked, many = columns[order].tolist(), int(main.sum())
     share, counts = _share(observed[:, main], usual[:, main]), bool(survey.counts[columns].all())
 
     start, end, for_good, doubt = _dates(background, change, columns)
-    subject, far = "The whole network" if change.wide else words.subject(names[:many]), words.how_far(share)
-    several = many > 1 and not change.wide
+    (subject, several), far = survey.subject(None if change.wide else ranked[:many]), words.how_far(share)
     if for_good:
         verb = ("is still", "are still") if change.first < here[0] else ("has been", "have been")
         headline = f"{subject} {verb[several]} {far} since {words.day(start)}"
@@ -67,7 +66,7 @@ def tell_change(background: Background, change: Change) -> Finding | None:
         detail += _spread(background, change, columns[main], inside, observed[:, main], usual[:, main])
     if diverted:
         risen = words.how_far(_share(observed[:, ~main], usual[:, ~main]))
-        detail += f" Likely a diversion: meanwhile {words.places(names[many:])} read {risen}."
+        detail += f" Likely a diversion: meanwhile {words.places(survey.names(ranked[many:]))} read {risen}."
     elif share < _CLOSED and counts:
         detail += " The road was closed, or the sensor counts next to nothing."
     finding = Finding(
@@ -75,7 +74,7 @@ def tell_change(background: Background, change: Change) -> Finding | None:
         start=start,
         end=end,
         spans=[survey.hours.rows_of_days(inside[0], inside[-1])],
-        columns=columns[order].tolist(),
+        columns=ranked,
         change=share,
         impact=float(abs(gained[main].sum())),
         headline=headline,

@@ -23,10 +23,10 @@ def merged(leading: list[Finding], others: list[Finding], sites: Places) -> list
         for at in np.flatnonzero(both >= _SHARED * measure(ends - starts, end - start)).tolist():
             one = result[at]
             known = set(sites.of[one.columns].tolist())
-            if one.kind == other.kind and (one.is_traffic or one.cause == other.cause) and places & known:
-                word = f" The {sites.quantities[other.columns[0]]} was {words.how_far(other.change)}."
-                word *= one.is_traffic and at not in mentioned and abs(other.change) >= 0.01
-                word *= bool(sites.quantities[other.columns[0]] != sites.quantities[one.columns[0]])
+            if _alike(one, other) and places & known:
+                ours, theirs = sites.quantities[[one.columns[0], other.columns[0]]].tolist()
+                told = one.is_traffic and at not in mentioned and ours != theirs and abs(other.change) >= 0.01
+                word = f" The {theirs} was {words.how_far(other.change)}." if told else ""
                 further = [column for column in other.columns if sites.of[column] not in known]
                 result[at] = replace(one, columns=one.columns + further, detail=one.detail + word)
                 mentioned.add(at)
@@ -34,3 +34,9 @@ def merged(leading: list[Finding], others: list[Finding], sites: Places) -> list
         else:
             alone.append(other)
     return result + alone
+
+
+def _alike(one: Finding, other: Finding) -> bool:
+    if not one.is_traffic:  # a failed sensor reads a flow of zero, and has no speed
+        return not other.is_traffic and (one.cause == other.cause or {one.cause, other.cause} == {"dead", "silent"})
+    return one.kind == other.kind and (one.kind == INCIDENT or one.reach is None)  # a holiday is more than its queue

@@ -58,15 +58,14 @@ def _by_sensor(survey: Survey, cause: str, spans: dict[int, Spans]) -> Iterator[
                 if cause == "impossible"
                 else values[np.ptp(spans[worst], axis=1).argmax()]
             )
-            detail += (
-                f" {data.sensors[worst] if len(columns) > 1 else 'It'} read {value:,.{10 if value % 1 == 0 else 4}g}."
-            )
+            who = survey.names([worst])[0] if len(columns) > 1 else "It"
+            detail += f" {who} read {value:,.{10 if value % 1 == 0 else 4}g}."
         if cause == "dead":
             detail += " No neighbour shows a closure."
         yield Finding(
             OUTAGE if cause == "silent" else FAULT, data.times[every[0][0]], data.times[every[-1][1]], every, columns,
             -1.0 if cause == "dead" else np.nan, sum(lost[column] for column in columns) * hours.step / HOUR,
-            f"{words.subject([data.sensors[column] for column in columns])} {said}", detail, cause,
+            f"{survey.subject(columns)[0]} {said}", detail, cause,
         )  # fmt: skip
 
 
@@ -95,11 +94,7 @@ def _clock_errors(survey: Survey) -> Iterator[Finding]:
         shift = int(sizes[often.argmax()])
         spans = [survey.hours.rows_of_days(first, last) for first, last in stretches(days)]
         stamps = [(data.times[first], data.times[last]) for first, last in spans]
-        whose = (
-            "The network's clock"
-            if wide[days[0]]
-            else f"The clock at {words.places([data.sensors[n] for n in columns])}"
-        )
+        whose = "The network's clock" if wide[days[0]] else f"The clock at {words.places(survey.names(columns))}"
         headline = f"{whose} was about {abs(shift)} hours {'ahead' if shift > 0 else 'behind'}"
         when = f"{words.days(*stamps[0])}." if len(spans) == 1 else occasions(stamps, survey)
         other_day = {-1: " of the day before", 0: "", 1: " of the day after"}[(12 + shift) // 24]

@@ -109,10 +109,16 @@ class Queues:
         lasted = words.length((self.tick[last] - self.tick[first] + 1) * self.step)
         longest = max(reach, key=lambda row: (total(road.lengths[reach[row]]), len(reach[row])))
         over = self._extent(reach[longest])
-        headline = f"A sudden queue at {road.sites.ids[origin]}{f', over {over},' * (len(involved) > 1)} for {lasted}"
+        headline = f"A sudden queue at {road.sites.ids[origin]}{f', {over} long,' * (len(involved) > 1)} for {lasted}"
         fall = self._fall(origin, self.paces[rows, places], usual, places)
         detail = f"{words.span(data.times[first], data.times[last], data.step)}: {fall}."
         detail += self._growth(reach, longest)
+        ahead = road.ahead[origin]
+        if (
+            ahead
+            and (self.paces[first : first + self._steps(_PATIENCE) + 1, ahead] < _SLOW * self.usual[first, ahead]).all()
+        ):
+            detail += " The road ahead was slow too, so its cause may lie further on."
         if timed:
             worst = words.length(np.bincount(rows - first, np.nan_to_num(lost)).max() * HOUR)
             detail += f" It cost up to {worst} a vehicle"
@@ -143,7 +149,9 @@ class Queues:
             return (
                 f"the travel time there rose to {words.about(1 / paces[worst])}, from {words.about(1 / usual[worst])}"
             )
-        return f"the speed there fell to {words.about(paces[worst])}, from {words.about(usual[worst])}"
+        posts = self.road.sites.mileposts
+        unit = {"km": " km/h", "mi": " mph"}[posts.unit] if posts else ""
+        return f"the speed there fell to {words.about(paces[worst])}{unit}, from {words.about(usual[worst])}"
 
     def _growth(self, reach: Reach, longest: int) -> str:
         """When it reached the first place behind its head, and its tail."""

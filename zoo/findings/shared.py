@@ -8,7 +8,7 @@ from zoo.findings import words
 from zoo.findings.arrays import NORMAL_MEDIAN, divide, mean, quantile, stretches, total
 from zoo.findings.background import Background
 from zoo.findings.changes import Change
-from zoo.findings.finding import HOLIDAY, WIDE, Finding
+from zoo.findings.finding import HOLIDAY, OUTAGE, WIDE, Finding
 from zoo.findings.holidays import names_by_day, occasion, period_around
 
 _LEAST_HOUR, _HOUR_NOISE = 0.12, 4  # an hour is odd past this logarithm, and this many deviations
@@ -107,12 +107,13 @@ def _tell(background: Background, first: int, last: int, name: str, scale: np.nd
             detail += f" The hour from {hour} was {gap}."
             if counts and by_hour[peak] < _NOTHING * as_usual[peak]:
                 detail += " So little is more likely a failure of the feed than of the roads."
-    subject = "traffic was" if counts else "readings were"
+    subject = "traffic was" if counts else f"the {survey.what} was"
     headline = (
         f"{name}: {subject} {far}"
         if name
         else f"{'On' if start.date() == end.date() else 'From'} {words.day(start)}, {subject} {far} across the network"
     )
     order = columns[np.argsort(-np.sign(change) * gained[columns], kind="stable")].tolist()
-    kind = HOLIDAY if name else WIDE
+    kind = HOLIDAY if name else OUTAGE if counts and change < _NOTHING - 1 and last - first < hours.per_day else WIDE
+    headline = f"On {words.day(start)}, next to nothing was counted across the network" if kind == OUTAGE else headline
     return Finding(kind, start, end, [rows], order, float(change), float(abs(gained.sum())), headline, detail, name)

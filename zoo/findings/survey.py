@@ -1,5 +1,6 @@
 """The first look at the readings, whatever the model: what is wrong with them, and what is usual in the rest."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from datamodules.clock import HOUR
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask, keeps_holidays
-from datamodules.quantities import FLOW, SPEED, evenly
+from datamodules.quantities import FLOW, OTHER, SPEED, evenly
 from zoo.alarms.faults import Fault, find_faults
-from zoo.findings import clocks
+from zoo.findings import clocks, words
 from zoo.findings.arrays import divide, running_median
 from zoo.findings.calendars import infer_calendar, sunday_likeness
 from zoo.findings.closures import closures_among, quiet_among
@@ -92,6 +93,26 @@ class Survey:
             self.level[wrong] = self.means.transpose(0, 2, 1)[wrong] = self._network[0][shared[:, 0] != 0] = np.nan
             self.sound &= ~wrong[self.hours.cell // self.hours.per_day]
 
+    def subject(self, columns: Sequence[int] | None) -> tuple[str, bool]:
+        """Some sensors, or the whole network, to begin a sentence with; and whether that is a plural."""
+        if self.data.places is None:
+            return (
+                ("The whole network", False)
+                if columns is None
+                else (words.subject(self.names(columns)), len(columns) > 1)
+            )
+        where = "across the network" if columns is None else f"at {words.places(self.names(columns))}"
+        return f"The {self.what} {where}", False
+
+    @property
+    def what(self) -> str:
+        quantity = str(self.data.sites.quantities[0])
+        return "reading" if quantity == OTHER else quantity
+
+    def names(self, columns: Sequence[int]) -> list[str]:
+        """Of their places."""
+        return list(dict.fromkeys((self.data.places or self.data.sensors)[column] for column in columns))
+
     def gained(self, observed: np.ndarray, usual: np.ndarray, columns: np.ndarray, hours: float) -> np.ndarray:
         """What readings of so many `hours` each add to a finding's impact, with their sign: for counts the traffic,
         and else the hours times the share by which they are off; for speeds, by which a journey's time is."""
@@ -106,7 +127,7 @@ class Survey:
         present = np.zeros(self.means.shape, dtype=bool)
         observed = self.data.observed
         merged = observed if len(cells) == len(observed) else np.logical_or.reduceat(observed, first)
-        present.reshape(-1, present.shape[2])[cells] = merged
+        present.reshape(-1, observed.shape[1])[cells] = merged
         return present
 
     @cached_property

@@ -22,7 +22,7 @@ def tell_incident(background: Background, cells: Cells) -> Finding:
     gained = np.bincount(which, off)
     main = (gained < 0) == (gained.sum() < 0)  # with no graph, a drop may have been joined to a rise
     order = np.lexsort([-np.abs(gained), ~main])
-    observed, usual, names = observed[main[which]], usual[main[which]], [data.sensors[n] for n in columns[order]]
+    observed, usual, ranked = observed[main[which]], usual[main[which]], columns[order].tolist()
     change = float(divide(observed.sum(), usual.sum())) - 1
 
     first, last = int(rows.min()), int(rows.max())
@@ -30,21 +30,22 @@ def tell_incident(background: Background, cells: Cells) -> Finding:
     earliest = [n for n in order if rows[which == n].min() == first]
     origin = int(columns[earliest[0]]) if len(earliest) < len(columns) or len(columns) == 1 else None
     wide = bool(is_wide(np.bincount(rows - first), survey.sound[first : last + 1].sum(axis=1)).any())
-    where = f"{len(columns):,} sensors across the network" if wide else words.subject(names[: int(main.sum())])
+    where, several = survey.subject(ranked[: int(main.sum())])
+    if wide:
+        where, several = f"The {survey.what} at {len(columns):,} sensors across the network", False
     lasted = words.length((end - start).total_seconds() + step)
     days = np.unique(survey.hours.clock[rows] // DAY)
     lasting = not wide and len(days) >= RECURRING_DAYS and step < DAY
     hours = words.hours_of_day(np.bincount(survey.hours.clock[rows] % DAY // HOUR, np.abs(off), 24)) if lasting else ""
     lasted = f"on {len(days)} days, {hours}" if hours else f"for {lasted}"
-    headline = f"{where} {'were' if main.sum() > 1 or wide else 'was'} {words.how_far(change)} {lasted}"
+    headline = f"{where} {'were' if several else 'was'} {words.how_far(change)} {lasted}"
     sizes = [float(each.sum() if counts else each.mean()) for each in (observed, usual)]
     detail = f"{words.span(start, end, pd.Timedelta(seconds=step))}: {words.amount(sizes[0], sizes[1], counts)}."
     if not main.all():
-        detail += f" Meanwhile it went the other way at {words.places(names[int(main.sum()) :])}, as in a diversion."
+        others = words.places(survey.names(ranked[int(main.sum()) :]))
+        detail += f" Meanwhile it went the other way at {others}, as in a diversion."
     if origin is not None and len(columns) > 1 and not (wide or lasting) and step < DAY:
-        detail += f" It began at {data.sensors[origin]}."
+        detail += f" It began at {survey.names([origin])[0]}."
     impact = float(abs(gained[main].sum()))
     kind = WIDE if wide else LASTING if lasting else INCIDENT
-    return Finding(
-        kind, start, end, [(first, last)], columns[order].tolist(), change, impact, headline, detail, "", origin
-    )
+    return Finding(kind, start, end, [(first, last)], ranked, change, impact, headline, detail, "", origin)

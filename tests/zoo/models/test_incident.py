@@ -61,11 +61,19 @@ def test_a_crash_is_one_finding_with_its_origin_reach_and_delay_and_the_daily_ja
     assert (finding.start, finding.end) == (CRASH, CRASH + pd.Timedelta("55min"))
     assert finding.change == pytest.approx(-0.75, abs=0.02)
     assert finding.impact == pytest.approx((12 * 120 + 10 * 200 + 8 * 200) * (2 / 25 - 2 / 100), rel=0.05)
-    assert "over 6.0 km" in finding.text
+    assert "6.0 km long" in finding.text
     assert "to P4 after 10 minutes, and to P3 after 20 minutes" in finding.text
     diagram = found._account.time_space(found._account.findings[0])
     assert (diagram.head, diagram.queue.iloc[[0, 2, 4]].tolist()) == (22, [20, 18, 16])
     assert found.events["sensors"][0][:2] in (["P5 speed", "P5 flow"], ["P5 flow", "P5 speed"])
+
+
+def test_a_long_jam_on_a_holiday_is_told_as_that():
+    data = replace(motorway(), country="US")
+    data.values[data.times.get_loc(pd.Timestamp("2024-01-15 09:00")) + np.arange(60), 1] *= 0.3
+    crash, jam = fit("incident", data).detect(data).findings.dropna(subset="origin").itertuples()
+    assert (crash.kind, jam.kind) == ("incident", "holiday")
+    assert jam.text.startswith("Martin Luther King Jr. Day: a sudden queue at P1 for 5 hours")
 
 
 def test_the_head_scores_above_the_tail_and_the_daily_jam_below_a_like_fall():
@@ -105,7 +113,7 @@ def test_another_model_gives_one_finding_for_a_places_speed_and_flow():
     found = fit("context", data).detect(data)
     (finding,) = found.findings[found.findings["start"] == CRASH].itertuples()
     assert finding.sensors == ["P6"]
-    assert "P6 flow was 70% lower" in finding.text and "The speed was 70% lower" in finding.text
+    assert "The flow at P6 was 70% lower" in finding.text and "The speed was 70% lower" in finding.text
     assert (found.events["start"].between(CRASH - pd.Timedelta("1h"), CRASH + pd.Timedelta("1h"))).sum() == 1
 
 
