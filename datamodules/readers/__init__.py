@@ -18,11 +18,12 @@ from datamodules.data import TrafficData
 from datamodules.errors import InputError, require
 from datamodules.notes import Notes
 from datamodules.readers import companions, published
+from datamodules.readers.about import about_columns
 from datamodules.readers.attaching import with_coordinates, with_graph
 from datamodules.readers.challenge import is_challenge, read_challenge
 from datamodules.readers.clearinghouse import name_clearinghouse
 from datamodules.readers.columns import choose
-from datamodules.readers.entries import Entries, about_columns, to_entries
+from datamodules.readers.entries import Entries, to_entries
 from datamodules.readers.finding import find_table
 from datamodules.readers.grid import to_grid
 from datamodules.readers.labelling import with_label_file
@@ -118,16 +119,16 @@ def _among_others(source: Source, options: Options, notes: Notes) -> Found | Non
     try:
         found = find_table(source, options, notes)
     except InputError:
-        found, kind = None, None
+        kind = None
         with suppress(InputError):
             kind = companions.companion(side_table(source, options.encoding), source.name, options)
         if kind is None:
             raise
     else:
-        kind = companions.companion(found.table, source.name, options)
-    if kind is not None:
-        notes.remark(f"{source.name} is {kind}; it was passed over.")
-    return None if kind else found
+        if (kind := companions.companion(found.table, source.name, options)) is None:
+            return found
+    notes.remark(f"{source.name} is {kind}; it was passed over.")
+    return None
 
 
 def _from_arrays(path: Path, options: Options, notes: Notes) -> Found | Entries:

@@ -31,7 +31,9 @@ def with_graph(data: TrafficData, path: Path, notes: Notes, encoding: str | None
         return data if data.coordinates is not None else replace(data, coordinates=_positions(table, data))
     try:
         graph, of = _by_column_or_place(read_graph, path, data)
-    except InputError:
+    except InputError as error:
+        if table.empty and isinstance(error.__cause__, ValueError) and path.suffix.lower() not in ARRAYS:
+            read_side_table(path, encoding)  # says better what is wrong
         if (listed := _edge_list(table, data)) is None:
             raise
         return replace(data, graph=data.sites.over_columns(listed))

@@ -1,6 +1,5 @@
 """Step 4: from a table in any layout to entries of time, sensor and value."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
@@ -9,11 +8,10 @@ import pandas as pd
 
 from datamodules.errors import InputError, require, some
 from datamodules.notes import Notes
-from datamodules.quantities import UNKNOWN
 from datamodules.readers import roles
+from datamodules.readers.about import about_columns, about_rows, is_fixed, names_neighbours, tells_quantity
 from datamodules.readers.columns import as_ids, choose, column_kind, combined
 from datamodules.readers.headings import road_columns, role_of
-from datamodules.readers.measures import common_quantity, identify, named_quantity, place_in
 from datamodules.readers.numbers import parse_numbers
 from datamodules.readers.options import Options
 from datamodules.readers.patterns import Kind, kind_of, tidy
@@ -39,11 +37,6 @@ class Entries:
     coordinates: np.ndarray | None = None
     about: pd.DataFrame = field(default_factory=pd.DataFrame)
     roads: pd.DataFrame | None = None
-
-
-def about_columns(ids: pd.Index, *names: Sequence[str]) -> pd.DataFrame:
-    """Each id as a place of its own, with the quantity of the first of `names` that agree on one."""
-    return pd.DataFrame({"place": ids, "quantity": next(filter(None, map(common_quantity, names)), UNKNOWN)}, ids)
 
 
 def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entries:
@@ -80,7 +73,7 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     }
     sensors = choose(table, options.sensor, "sensor")
     if not sensors and options.layout != "wide":
-        keys = {column: kind for column, kind in free.items() if not _names_neighbours(table[column])}
+        keys = {column: kind for column, kind in free.items() if not names_neighbours(table[column])}
         sensors = roles.sensor_columns(table, keys, pd.factorize(times.stamps)[0][times.codes])
     require(sensors or options.layout != "long" or len(values) < 2, f"{name} needs its `sensor` column named.")
     rest = {column: kind for column, kind in free.items() if column not in sensors and column not in roles.ORIGINS}
@@ -91,7 +84,7 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
         rest = {column: kind for column, kind in rest.items() if column not in along}
     values = values or roles.value_columns(rest, not per_origin or options.layout == "long", options.layout == "wide")
 
-    along = road_columns(column for column in along if column not in values and _fixed(table, column, sensors))
+    along = road_columns(column for column in along if column not in values and is_fixed(table, column, sensors))
 
     notes.layout = "slots" if slots else "long" if sensors else "wide" if len(values) > 1 else "single"
     used = {
@@ -129,45 +122,11 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     )
     if len(headings) > 1:
         entries = _per_quantity(entries, values)
-    told = [column for column, kind in rest.items() if kind == "text" and _tells_quantity(table, column, sensors)]
-    about = _about(entries.ids, each, sensors, headings, told, files)
+    told = [column for column, kind in rest.items() if kind == "text" and tells_quantity(table, column, sensors)]
+    about = about_rows(entries.ids, each, sensors, headings, told, files)
     roads = pd.DataFrame({"sensor": ids, **{column: texts(each[column]) for column in along}})
     roads["sensor"] = about["place"].to_numpy()[:: max(1, len(headings))]
     return replace(entries, about=about, roads=roads if along else None)
-
-
-def _about(
-    ids: pd.Index, each: pd.DataFrame, sensors: list[str], headings: list[str], told: list[str], files: list[str]
-) -> pd.DataFrame:
-    """The places and quantities of ids that are made of `each` row's `sensors`, and of several `headings`."""
-    count = max(1, len(headings))
-    keys = [cells[codes.repeat(count)].tolist() for codes, cells in (as_ids(each[column]) for column in sensors)]
-    if count > 1 and not set(sensors) <= set(roles.ORIGINS):
-        places = [" | ".join(key) for key in zip(*keys, strict=True)]
-        return pd.DataFrame({"place": places, "quantity": list(map(named_quantity, headings)) * len(each)}, ids)
-    about = identify(ids, [*keys, *([headings * len(each)] if count > 1 else [])], files[0])
-    if about["quantity"].ne(UNKNOWN).any():
-        return about
-    if told:
-        return about.assign(quantity=[named_quantity(cell) for cell in texts(each[told[0]]).repeat(count)])
-    return about_columns(ids, headings, files)
-
-
-def _tells_quantity(table: pd.DataFrame, column: str, sensors: list[str]) -> bool:
-    """Whether its cells are bare names of quantities, one for each sensor."""
-    cells = table[column].cat.categories.astype(str) if table[column].dtype == "category" else [""]
-    return all(named_quantity(cell) and not place_in(cell) for cell in cells) and _fixed(table, column, sensors)
-
-
-def _fixed(table: pd.DataFrame, column: str, sensors: list[str]) -> bool:
-    """Whether a column has one value per sensor, as a sample of the rows shows."""
-    rows = table.iloc[:: len(table) // 100_000 + 1]
-    return column in sensors or not rows[[*sensors, column]].drop_duplicates().duplicated(sensors).any()
-
-
-def _names_neighbours(column: pd.Series) -> bool:
-    """Such a column tells rows apart as an id does, but is empty at the end of a road."""
-    return role_of(str(column.name)) in ("upstream", "downstream") and "" in as_ids(column)[1]
 
 
 def _dated_rows(

@@ -32,8 +32,12 @@ def with_label_file(
     alike = {name: getattr(options, name) for name in ("date_format", "timezone", "resample", "start", "step")}
     table = None
     if not published.is_array_file(path):
-        with suppress(InputError):  # the reader says why
+        try:
             table = read_side_table(path, options.encoding)
+        except InputError:
+            with suppress(InputError):  # an archive of arrays, or of tables that differ
+                return data.with_labels(read(path, **alike).to_frame())
+            raise
     verdict = False if table is None else _is_log(table)
     if verdict is None:
         with suppress(InputError), warnings.catch_warnings(action="ignore"):

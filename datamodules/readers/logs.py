@@ -45,7 +45,7 @@ def with_log(data: TrafficData, table: pd.DataFrame, source: str, date_format: s
     others = {name: _as_values(table[name]) for name in table if name not in used and tidy(name) not in used}
     log = pd.DataFrame({"start": start, "end": end, "sensor": "", **others}).iloc[rows]
     log["sensor"] = np.array(data.sites.ids, dtype=object)[places]
-    notes.use("log's times", timed.names)
+    notes.use("log times", timed.names)
     return data.with_incidents(log.drop_duplicates() if marked else log)  # marks have a row per column
 
 
@@ -66,5 +66,6 @@ def _as_values(column: pd.Series) -> pd.Series:
         return column
     cells = pd.Series(texts(column), column.index, dtype=str)
     if column_kind(column) in ("number", "empty"):
-        return pd.Series(plain_numbers(cells), column.index)
+        numbers = pd.Series(plain_numbers(cells), column.index)
+        return numbers.astype("int64") if cells.str.fullmatch(r"-?\d{1,15}").all() else numbers
     return cells.where(cells != "")

@@ -74,6 +74,7 @@ def split_names(names: Sequence[str], alone: bool) -> tuple[list[str], list[str]
 
 def identify(ids: pd.Index, parts: Sequence[Sequence[str]], site: str) -> pd.DataFrame:
     """The `place` and `quantity` of each id, from the parts that it is made of. `site` names a place without a name."""
+    site = (place_in(site) or "site") if named_quantity(site) else site
     for position, part in reversed(list(enumerate(parts))):
         if split := split_names(part, alone=len(parts) == 1):
             rows = zip(*parts[:position], split[0], *parts[position + 1 :], strict=True)

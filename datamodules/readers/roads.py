@@ -63,7 +63,8 @@ def _id_columns(table: pd.DataFrame) -> list[str]:
 
 
 def _linked(table: pd.DataFrame, own: list[list[int]], names: Names, source: str, notes: Notes) -> Edges:
-    edges, strangers = [], []
+    edges: Edges = []
+    strangers = []
     for role in ("upstream", "downstream"):
         for column in named(table, role):
             for places, cell in zip(own, texts(table[column]), strict=True):

@@ -1,5 +1,6 @@
 """Find the table in a file that goes with the readings. Unlike them it may be all text, so its headings mark it."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,8 @@ def read_side_table(path: Path, encoding: str | None = None) -> pd.DataFrame:
 def side_table(source: Source, encoding: str | None = None) -> pd.DataFrame:
     """Without blank rows and repeated headers."""
     legacy = "\ufffd" in source.content.decode(errors="replace") and b"\0" not in source.content
-    table = find_table(source, Options(encoding=encoding if legacy else None), Notes(), _find_headings).table
+    options = Options(encoding=encoding if legacy else None)
+    table = find_table(source, options, Notes(), partial(_find_headings, source.name)).table
     filled = np.zeros(len(table), dtype=bool)
     for name in table:
         codes, cells = as_ids(table[name])
@@ -43,7 +45,7 @@ def texts(column: pd.Series) -> np.ndarray:
     return cells.where(~cells.str.lower().isin(MISSING) & cells.notna(), "").to_numpy(object)[codes]
 
 
-def _find_headings(rows: list[list[str]]) -> Header | None:
+def _find_headings(name: str, rows: list[list[str]]) -> Header | None:
     def merit(row: list[str]) -> int:
         if len(set(filter(str.strip, row))) < 2 or any(kind_of(cell) == "stamp" for cell in row):
             return 0
@@ -53,6 +55,5 @@ def _find_headings(rows: list[list[str]]) -> Header | None:
     top, usual = int(np.argmax(merits or [0])), find_header(rows)
     if not any(merits) or (merits[top] < 2 and usual is not None and (usual.names or top >= usual.first_row)):
         return usual
-    if top + 1 == len(rows):
-        return None
+    require(top + 1 < len(rows), f"{name} has a header, but no rows.")
     return Header(top + 1, [" ".join(cell.split()) for cell in rows[top]], [], len(rows[top]))
