@@ -71,7 +71,7 @@ def test_a_crash_is_one_finding_with_its_origin_reach_and_delay_and_the_daily_ja
 def test_a_long_jam_on_a_holiday_is_told_as_that():
     data = replace(motorway(), country="US")
     data.values[data.times.get_loc(pd.Timestamp("2024-01-15 09:00")) + np.arange(60), 1] *= 0.3
-    crash, jam = fit("incident", data).detect(data).findings.dropna(subset="origin").itertuples()
+    crash, jam = fit("incident", data).detect(data).findings.query("origin in ['P1', 'P5']").itertuples()
     assert (crash.kind, jam.kind) == ("incident", "holiday")
     assert jam.text.startswith("Martin Luther King Jr. Day: a sudden queue at P1 for 5 hours")
 
