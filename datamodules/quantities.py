@@ -1,5 +1,6 @@
 """What a sensor measures."""
 
+import re
 import warnings
 
 import numpy as np
@@ -9,6 +10,17 @@ from datamodules.clock import DAY, HOUR
 FLOW, SPEED, OCCUPANCY, TRAVEL_TIME, OTHER = QUANTITIES = ("flow", "speed", "occupancy", "travel time", "other")
 UNKNOWN = ""
 
+KMH, MPH, PER_HOUR, MINUTES = "km/h", "mph", "per hour", "minutes"
+_UNITS = {
+    KMH: "km ?p?h|kph",
+    MPH: "mph|mi h",
+    PER_HOUR: "vph|veh ?h[a-z]*|(per|vehicles) hour|hourly",
+    MINUTES: "min(s|utes)?",
+}
+
+FASTEST_READING = 250
+"""In km/h or mph. A speed above it is a code, and one of zero says that no vehicle passed."""
+
 _ROWS, _COLUMNS = 3000, 48  # a sample that is enough to tell
 _FASTEST_TRAFFIC, _SLOWEST_ROAD = 160, 20  # in km/h or mph
 _QUIET_NIGHT = 0.6  # a count at night is under this share of one by day; a speed is not
@@ -17,6 +29,12 @@ _QUIET_NIGHT = 0.6  # a count at night is under this share of one by day; a spee
 def evenly(count: int, most: int) -> np.ndarray:
     """At most `most` of so many positions, spread over all. No stride, which could be a whole day or week."""
     return np.arange(count) if count <= most else (np.sort(np.arange(most) * 0.6180339887 % 1) * count).astype(int)
+
+
+def unit_named(heading: str) -> str:
+    """The unit that a heading such as `Speed (mph)` or `flow_veh/h` names, if any."""
+    words = " ".join(re.findall("[a-z]+", heading.lower()))
+    return next((unit for unit, pattern in _UNITS.items() if re.search(rf"\b({pattern})\b", words)), UNKNOWN)
 
 
 def guess_quantity(values: np.ndarray, clock: np.ndarray) -> str:

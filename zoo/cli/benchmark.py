@@ -13,11 +13,15 @@ def run(arguments: list[str]) -> None:
         "traffic-zoo benchmark", "Run models x datasets x seeds, and write a leaderboard. Run it again to resume."
     )
     parser.add_argument(
-        "--config", "-c", default="simulated", help="a file, or a shipped plan: simulated (the default) or labelled"
+        "--config",
+        "-c",
+        default="simulated",
+        help="a file, or a shipped plan: simulated (the default), labelled or crashes",
     )
     parser.add_argument("--out", metavar="DIR", help="the folder for the results (default: runs/benchmark-CONFIG)")
     parser.add_argument("--data", metavar="FILE", help="your own labelled table, in place of the config's datasets")
     parser.add_argument("--labels", help="its column or file of labels, unless a column is named label or anomaly")
+    parser.add_argument("--graph", metavar="FILE", help="its graph, or a table of its sensors with their mileposts")
     parser.add_argument("--wandb.mode", dest="mode", choices=("offline", "online", "disabled"), help="as in `train`")
     parser.add_argument("--wandb.project", dest="project", default="traffic-zoo", help="as in `train`")
     options = parser.parse_args(arguments)
@@ -31,7 +35,8 @@ def run(arguments: list[str]) -> None:
 
     allow_local_imports()
     config = find_config(options.config, "benchmarks")
-    own = options.data and {Path(options.data).stem: {"path": options.data, "labels": options.labels}}
+    table = {"path": options.data, "labels": options.labels} | ({"graph": options.graph} if options.graph else {})
+    own = options.data and {Path(options.data).stem: table}
     require(not own or Path(options.data).exists(), f"{options.data} does not exist.")
     plan = read_plan(config, own)
     folder = RunFolder(options.out or f"runs/benchmark-{config.stem}", "", overwrite=False).path
@@ -49,8 +54,8 @@ def run(arguments: list[str]) -> None:
             f"Every run failed; the first said: {results[0].get('failure')}",
         )
         board = rank(results)
-        with replacing(folder / "leaderboard.csv") as table, replacing(folder / "leaderboard.md") as page:
-            write_csv(board, table)
+        with replacing(folder / "leaderboard.csv") as sheet, replacing(folder / "leaderboard.md") as page:
+            write_csv(board, sheet)
             page.write_text(as_markdown(board), "utf-8")
         if tracked is not None:
             import wandb

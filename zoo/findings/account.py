@@ -21,7 +21,7 @@ from zoo.findings.holidays import with_holiday_jams
 from zoo.findings.hours import dates_of
 from zoo.findings.incidents import Flags, find_incidents, most_told
 from zoo.findings.lasting import tell_change
-from zoo.findings.merging import merged
+from zoo.findings.merging import merged, without_echoes
 from zoo.findings.problems import data_problems
 from zoo.findings.queues import Queues
 from zoo.findings.shared import holiday_findings, network_findings
@@ -58,7 +58,7 @@ class Account:
         for part, background in zip(self._parts, self._backgrounds, strict=True):
             own, more = self._of_part(part, background, model)
             found, untold = merged(found, own, data.sites) if len(self._parts) > 1 else found + own, untold + more
-        self.findings = sorted(found, key=_rank)
+        self.findings = sorted(without_echoes(found, data.sites), key=_rank)
         if survey.inferred_calendar is not None:
             self.remarks.append(
                 f"The holidays are those of {survey.inferred_calendar}, whose calendar fits the days that look like "
@@ -83,8 +83,8 @@ class Account:
         worst = sorted(queues.findings, key=lambda each: -each.impact)[:most]
         slowness, paced = np.zeros(sound.shape, dtype=np.float32), road.columns >= 0
         slowness[:, road.columns[paced]] = (1 - queues.paces / queues.usual)[:, paced]
-        jams = slowness > _JAM
-        jams[:, road.columns[paced]] &= ~queues.claimed[:, paced]
+        jams = (slowness > _JAM) & sound
+        jams[:, road.columns[paced]] &= (~queues.claimed & (queues.paces < queues.limit))[:, paced]
         return worst, len(queues.findings) - len(worst), Flags(jams, slowness, _JAM, model.expected)
 
     def _of_part(self, part: Part, background: Background, model: Flags) -> tuple[list[Finding], int]:

@@ -9,11 +9,12 @@ import pandas as pd
 from datamodules.clock import HOUR
 from datamodules.data import TrafficData
 from datamodules.graphs import to_metres
-from datamodules.quantities import FLOW, SPEED, TRAVEL_TIME, evenly
+from datamodules.quantities import FLOW, KMH, MINUTES, MPH, PER_HOUR, SPEED, TRAVEL_TIME, evenly, unit_named
 from zoo.findings.arrays import divide, mean, quantile
 from zoo.findings.finding import INCIDENT, Finding
 
 _AHEAD, _BEHIND, _LEAST_BEHIND = 2, 2, 4  # places that a diagram shows beyond the head and the tail
+_KM_A_MILE = 1.609344
 _MOST_ROWS, _SAMPLE = 200, 500
 
 
@@ -40,6 +41,7 @@ class Road:
     Attributes:
         columns: (P,) each place's column of speeds or else of travel times, or -1.
         flows: (P,) likewise of flows.
+        per_step: (P,) what turns a flow into vehicles a step; NaN without one.
         lengths: (P,) in `unit`, from mileposts or else coordinates; NaN if unknown.
     """
 
@@ -50,6 +52,9 @@ class Road:
             np.where(self._timed, sites.column(TRAVEL_TIME), sites.column(SPEED)),
             sites.column(FLOW),
         )
+        units = np.array([unit_named(_heading(data, column)) for column in range(len(data.sensors))])
+        self._units, hourly = units[self.columns], units[self.flows] == PER_HOUR
+        self.per_step = np.where(self.flows < 0, np.nan, np.where(hourly, data.step.total_seconds() / HOUR, 1))
         self.behind: list[list[int]] = [[] for _ in sites.ids]
         self.ahead: list[list[int]] = [[] for _ in sites.ids]
         for before, after in sites.downstream.T.tolist():
@@ -71,9 +76,21 @@ class Road:
     def is_timed(self, place: int) -> bool:
         return bool(self._timed[place])
 
+    def speed_unit(self, place: int) -> str:
+        """As its heading names it, or else the mileposts' unit per hour; with a space before it, if it is known."""
+        assumed = {"km": KMH, "mi": MPH}[self.sites.mileposts.unit] if self.sites.mileposts else ""
+        return f" {self._units[place] if self._units[place] in (KMH, MPH) else assumed}".rstrip()
+
+    @cached_property
+    def _distances(self) -> np.ndarray:
+        """(P,) what a pace divides into hours. Travel times are in seconds, unless their heading says minutes."""
+        km = self.lengths * (_KM_A_MILE if self.unit == "mi" else 1)
+        named = np.select([self._units == KMH, self._units == MPH], [km, km / _KM_A_MILE], self.sites.lengths)
+        return np.where(self._timed, np.where(self._units == MINUTES, 60, 1) / HOUR, named)
+
     def hours_through(self, paces: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """The time that it takes to pass. Travel times are taken for seconds. Only mileposts tell a speed's unit."""
-        return divide(np.where(self._timed[places], 1 / HOUR, self.sites.lengths[places]), paces)
+        """The time that it takes to pass."""
+        return divide(self._distances[places], paces)
 
     @cached_property
     def worth(self) -> np.ndarray:
@@ -82,7 +99,7 @@ class Road:
         sample = self.data.values[evenly(len(self.data.times), _SAMPLE)]
         hours = self.hours_through(quantile(self.paces(sample)), np.arange(len(self.sites)))
         steps = HOUR / max(1, self.data.step.total_seconds())
-        vehicles = np.where(self.flows >= 0, mean(sample[:, self.flows], 0) * steps, np.nan)
+        vehicles = mean(sample[:, self.flows], 0) * self.per_step * steps
         return np.nanprod([hours, vehicles], axis=0)[self.sites.of]
 
     def time_space(self, finding: Finding) -> TimeSpace | None:
@@ -100,7 +117,9 @@ class Road:
         speeds, title = self.paces(self.data.values[rows])[:, path], "Speed"
         if self._timed[path].any():
             measured = self._timed[path].all() and np.isfinite(self.sites.lengths[path]).all()
-            speeds = speeds * (HOUR * self.sites.lengths[path] if measured else divide(100, np.fmax.reduce(speeds)))
+            speeds = speeds * (
+                self.sites.lengths[path] / self._distances[path] if measured else divide(100, np.fmax.reduce(speeds))
+            )
             title = title if measured else "Speed in percent of the highest"
         edges, unit = self._edges(path, path.index(head))
         times = self.data.times.tz_localize(None)
@@ -137,3 +156,11 @@ class Road:
         enter, leave = posts.ends[path[head]]
         way = np.sign(leave - enter) or np.sign(middles[-1] - middles[0]) or 1
         return middles[head] + way * (edges - edges[head : head + 2].mean()), self.unit
+
+
+def _heading(data: TrafficData, column: int) -> str:
+    """What the file called a column's readings: the end of its id, or the heading of a long table's only values."""
+    if data.places is not None:
+        return data.sensors[column].replace(data.places[column], "", 1)
+    values = data.notes.columns.get("value", []) if data.notes else []
+    return values[0] if len(values) == 1 else ""

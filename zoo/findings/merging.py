@@ -6,8 +6,9 @@ import numpy as np
 
 from datamodules.places import Places
 from zoo.findings import words
-from zoo.findings.finding import INCIDENT, Finding
+from zoo.findings.finding import INCIDENT, WIDE, Finding
 
+_MUCH_OF_THE_ROAD = 0.25  # of its places; the flow falls at all those beyond as well
 _SHARED = 0.5  # of the shorter one's time, for incidents; of both's, for what lasts
 
 
@@ -40,3 +41,16 @@ def _alike(one: Finding, other: Finding) -> bool:
     if not one.is_traffic:  # a failed sensor reads a flow of zero, and has no speed
         return not other.is_traffic and (one.cause == other.cause or {one.cause, other.cause} == {"dead", "silent"})
     return one.kind == other.kind and (one.kind == INCIDENT or one.reach is None)  # a holiday is more than its queue
+
+
+def without_echoes(findings: list[Finding], sites: Places) -> list[Finding]:
+    """On a short corridor, one long queue is the whole network's odd hours. Those are then not told again."""
+    queues = [each for each in findings if each.reach and len(each.columns) >= _MUCH_OF_THE_ROAD * len(sites)]
+
+    def echoes(wide: Finding) -> bool:
+        return any(
+            min(each.end, wide.end) - max(each.start, wide.start) >= _SHARED * (each.end - each.start)
+            for each in queues
+        )
+
+    return [each for each in findings if not (each.kind == WIDE and echoes(each))]

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from datamodules.quantities import FLOW, SPEED, evenly
+from datamodules.quantities import FASTEST_READING, FLOW, SPEED, evenly
 from zoo.findings.arrays import quantile
 
 _SAMPLE = 3000  # rows
-_FASTEST = 250  # in km/h or mph
 _PAST_THE_PEAK, _PAST_THE_ORDINARY = 20, 1000  # the second holds where overflows are a part of the peak
 _LEAST_PEAK = 5  # a few vehicles at once are possible anywhere
 
@@ -17,7 +16,7 @@ def ceilings(values: np.ndarray, quantities: np.ndarray) -> np.ndarray:
     low, peak = quantile(sample, np.array([0.02, 0.98])).T
     ceiling = _PAST_THE_ORDINARY * np.fmax(quantile(np.where(sample > 0, sample, np.nan), 0.75), _LEAST_PEAK)
     ceiling = np.where(quantities == FLOW, np.minimum(ceiling, _PAST_THE_PEAK * np.fmax(peak, _LEAST_PEAK)), ceiling)
-    return np.where(low >= 0, np.where(quantities == SPEED, _FASTEST, ceiling), np.inf)
+    return np.where(low >= 0, np.where(quantities == SPEED, FASTEST_READING, ceiling), np.inf)
 
 
 def impossible(values: np.ndarray, ceiling: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import pandas as pd
 from scipy.ndimage import minimum_filter1d
 
 from datamodules.clock import HOUR, elapsed_steps
@@ -12,9 +13,12 @@ from zoo.findings.corridors import Road
 from zoo.findings.finding import INCIDENT, Finding
 
 _SLOW = 0.75  # of what was to be expected
-_DAILY_JAM = 30 * 60  # seconds by which it may come early or late
+_SLOW_IN_A_JAM = 0.55  # likewise where that is a jam itself, since those differ much from day to day
+_GAP = 45 * 60  # so long a reading stands in for the missing ones after it
+_DAILY_JAM = 60 * 60  # seconds by which it may come early or late
 _BEFORE = 45 * 60, 15 * 60  # before the alarm: the span that shows what the road was doing anyway
 _PATIENCE = 10 * 60  # for a queue to show after its alarm, or to return after a lull
+_SAME_ALARM = 30 * 60  # as the metrics count alarms
 _HEADLESS = 45 * 60  # a queue dissolves from its head, and what is slow later than this has another cause
 _LONGEST = 12 * HOUR  # what goes on is a change of the road
 _CRAWL = 0.05  # of what was to be expected; a standstill would be an endless delay
@@ -31,6 +35,7 @@ class Queues:
 
     Attributes:
         findings: In order of time.
+        limit: (T, P) the pace under which traffic is slow, and not just in its daily jam.
         claimed: (T, P) the readings that are in a queue.
         routine: How many alarms led to no queue.
     """
@@ -39,8 +44,10 @@ class Queues:
         data = road.data
         self.road, self.step = road, max(1.0, data.step.total_seconds())
         self.tick = elapsed_steps(data.times, data.step)
-        self.paces, usual = road.paces(np.where(sound, data.values, np.nan)), road.paces(expected)
+        self.values = pd.DataFrame(np.where(sound, data.values, np.nan)).ffill(limit=self._steps(_GAP)).to_numpy()
+        self.paces, usual = road.paces(self.values), road.paces(expected)
         self.usual = minimum_filter1d(np.nan_to_num(usual, nan=np.inf), 2 * int(_DAILY_JAM // self.step) + 1, axis=0)
+        self.limit = self.usual * np.where(self.usual < _SLOW * np.fmax.reduce(usual), _SLOW_IN_A_JAM, _SLOW)
         self.claimed = np.zeros(self.paces.shape, dtype=bool)
         self.findings, self.routine = list[Finding](), 0
         alarms = road.sites.highest(alarms) & (self.paces == self.paces)
@@ -52,7 +59,7 @@ class Queues:
             if reach := self._follow(row, place, before):
                 self.findings.append(self._tell(reach, before))
             else:
-                self.routine += not (row and alarms[row - 1, place])
+                self.routine += not alarms[max(0, row - self._steps(_SAME_ALARM)) : row, place].any()
 
     def _steps(self, seconds: float) -> int:
         return max(1, round(seconds / self.step))
@@ -60,7 +67,7 @@ class Queues:
     def _follow(self, alarm: int, origin: int, before: np.ndarray) -> Reach:
         def is_slow(row: int, place: int) -> bool:
             pace = self.paces[row, place]
-            slow = pace < _SLOW * self.usual[row, place] and not pace >= _SLOW * before[place]
+            slow = pace < self.limit[row, place] and not pace >= _SLOW * before[place]
             return bool(slow) and not self.claimed[row, place]
 
         first, patience = alarm, self._steps(_PATIENCE)
@@ -69,10 +76,11 @@ class Queues:
         reach: Reach = {}
         queue, seen, headed = [origin], alarm, alarm
         for row in range(first, min(len(self.paces), first + self._steps(_LONGEST))):
-            if self.tick[row] - self.tick[seen] > patience or row - headed > self._steps(_HEADLESS):
+            broken = row > first and self.tick[row] - self.tick[row - 1] > self._steps(_GAP)
+            if broken or row - seen > patience or row - headed > self._steps(_HEADLESS):
                 break
             # It may have let go of its head, and it grows only upstream.
-            roots = [*queue, *(behind for place in queue for behind in self.road.behind[place])] if reach else queue
+            roots = [*queue, *(behind for place in queue for behind in self._behind(place, row))] if reach else queue
             now = list(self._back_from([place for place in dict.fromkeys(roots) if is_slow(row, place)], row, is_slow))
             if now or reach:
                 reach[row] = now
@@ -90,7 +98,12 @@ class Queues:
     def _back_from(self, places: list[int], row: int, is_slow: Callable[[int, int], bool]) -> Iterator[int]:
         for place in places:  # the list grows as it is read
             yield place
-            places += [each for each in self.road.behind[place] if each not in places and is_slow(row, each)]
+            places += [each for each in self._behind(place, row) if each not in places and is_slow(row, each)]
+
+    def _behind(self, place: int, row: int) -> list[int]:
+        """Past a sensor that is silent."""
+        near = self.road.behind[place]
+        return near + [far for each in near if np.isnan(self.paces[row, each]) for far in self.road.behind[each]]
 
     def _tell(self, reach: Reach, before: np.ndarray) -> Finding:
         road, data = self.road, self.road.data
@@ -100,7 +113,7 @@ class Queues:
         paces = np.maximum(self.paces[rows, places], _CRAWL * usual)
 
         lost = road.hours_through(paces, places) - road.hours_through(usual, places)  # by each vehicle
-        vehicles = np.where(road.flows[places] >= 0, data.values[rows, road.flows[places]], np.nan)
+        vehicles = self.values[rows, road.flows[places]] * road.per_step[places]
         timed, counted = not np.isnan(lost).all(), not np.isnan(vehicles).all()
         delay = np.nan_to_num((lost if timed else usual / paces - 1) * (vehicles if counted else self.step / HOUR))
         involved, which = np.unique(places, return_inverse=True)
@@ -149,8 +162,7 @@ class Queues:
             return (
                 f"the travel time there rose to {words.about(1 / paces[worst])}, from {words.about(1 / usual[worst])}"
             )
-        posts = self.road.sites.mileposts
-        unit = {"km": " km/h", "mi": " mph"}[posts.unit] if posts else ""
+        unit = self.road.speed_unit(origin)
         return f"the speed there fell to {words.about(paces[worst])}{unit}, from {words.about(usual[worst])}"
 
     def _growth(self, reach: Reach, longest: int) -> str:

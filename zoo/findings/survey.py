@@ -68,7 +68,7 @@ class Survey:
         self.faults += [
             Fault("impossible", n, np.flatnonzero(wrong[:, n])) for n in np.flatnonzero(wrong.any(0)).tolist()
         ]
-        self.sound = self.data.observed.copy()
+        self.sound = self.data.observed & ~(self.speeds & (self.data.values == 0))  # then no vehicle passed
         for fault in self.faults:
             self.sound[fault.rows, fault.column] = False
 

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from datamodules.clock import DAY
 from datamodules.places import Places
-from datamodules.quantities import FLOW, OCCUPANCY, OTHER, SPEED, TRAVEL_TIME
+from datamodules.quantities import FASTEST_READING, FLOW, OCCUPANCY, OTHER, SPEED, TRAVEL_TIME
 from zoo.detector import Estimate
 from zoo.models.context.calendar import Calendar
 from zoo.readings import Readings
@@ -70,7 +70,11 @@ class Roadside(Solver):
         sites = self.layout.sites
         columns = pace_columns(sites) if columns is None else columns
         quantities, at = sites.quantities[columns], self.on_device(columns)
-        shares = readings.values.index_select(1, at.clamp(min=0)).float().div_(self.size[at]).clamp_(0, _MOST)
+        shares = readings.values.index_select(1, at.clamp(min=0)).float()
+        shares.masked_fill_(
+            ((shares <= 0) | (shares > FASTEST_READING)) & self.on_device(quantities == SPEED), torch.nan
+        )
+        shares.div_(self.size[at]).clamp_(0, _MOST)
         floor = np.where(np.isin(quantities, (FLOW, OCCUPANCY)), _EMPTY, _CRAWL)
         sign = np.where(columns < 0, np.nan, np.where(np.isin(quantities, (TRAVEL_TIME, OCCUPANCY)), -1, 1))
         is_speed = self.on_device(floor == _CRAWL)

@@ -68,6 +68,25 @@ def test_a_crash_is_one_finding_with_its_origin_reach_and_delay_and_the_daily_ja
     assert found.events["sensors"][0][:2] in (["P5 speed", "P5 flow"], ["P5 flow", "P5 speed"])
 
 
+def test_gaps_empty_roads_and_units_leave_it_one_finding():
+    data = motorway()
+    (clean,) = fit("incident", data).detect(data).findings.itertuples()
+    values, crash = data.values.copy(), data.times.get_loc(CRASH)
+    values[:, :8] /= 1.609344
+    values[:, 8:] *= 12
+    values[crash + 5 : crash + 9] = np.nan
+    values[np.ix_(np.flatnonzero(data.times.hour == 3)[::5], [1, 9])] = 0
+    ids = tuple(name.replace("speed", "speed_mph").replace("flow", "flow (veh/h)") for name in data.sensors)
+    data = replace(data, values=values, sensors=ids)
+    (finding,) = fit("incident", data).detect(data).findings.query("kind == 'incident'").itertuples()
+    assert (finding.start, finding.end) == (clean.start, clean.end)
+    assert finding.impact == pytest.approx(clean.impact, rel=0.05)
+    assert " mph" in finding.text
+    values[crash - 24 : crash + 24, [4, 12]] = np.nan  # P4 is silent in the midst of the queue
+    (finding,) = fit("incident", data := replace(data, values=values)).detect(data).findings.dropna().itertuples()
+    assert sorted(finding.sensors) == ["P3", "P5"]
+
+
 def test_a_long_jam_on_a_holiday_is_told_as_that():
     data = replace(motorway(), country="US")
     data.values[data.times.get_loc(pd.Timestamp("2024-01-15 09:00")) + np.arange(60), 1] *= 0.3
