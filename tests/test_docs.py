@@ -6,9 +6,11 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import zoo
+from datamodules import Taiwan
 from tests import public_files
 from tests.support import ROOT, python, traffic
 from zoo.cli.parsing import Setup
@@ -25,7 +27,18 @@ def write_labelled(name):
     rows.assign(incident=DATA.labels.ravel().astype(int)).to_csv(name, index=False)
 
 
+def write_motorway(_):
+    data = Taiwan(path=str(public_files.taiwan(Path(), days=12))).load()
+    Path("segments.csv").rename("sensors.csv")
+    frame = data.to_frame().set_axis(
+        pd.MultiIndex.from_arrays([data.places, data.quantities], names=["sensor", None]), axis=1
+    )
+    frame[:-288].stack("sensor").to_csv("speeds.csv")
+    frame[-288:].stack("sensor").to_csv("new_speeds.csv")
+
+
 FILES = {
+    "speeds.csv": write_motorway,
     "counts.csv": KNOWN.to_frame().to_csv,
     "counts.xlsx": KNOWN.to_frame().to_excel,
     "history.csv": KNOWN.to_frame().to_csv,
