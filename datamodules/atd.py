@@ -9,7 +9,7 @@ from datamodules.base import TrafficDataModule
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require
 from datamodules.readers import read
-from datamodules.readers.challenge import Challenge, is_challenge, read_challenge
+from datamodules.readers.arrays.challenge import Challenge, is_challenge, read_challenge
 from datamodules.slices import Rule, label_slices
 from datamodules.split import Split
 

@@ -10,7 +10,7 @@ import pandas as pd
 from datamodules.data import TrafficData
 from datamodules.errors import require
 from datamodules.public import Dataset, PublicDataModule, find
-from datamodules.readers.files import reading
+from datamodules.readers.files.failures import reading
 from datamodules.split import Split
 
 

@@ -6,7 +6,7 @@ from datamodules.data import TrafficData
 from datamodules.download import Download
 from datamodules.errors import require
 from datamodules.public import Dataset, PublicDataModule, switch_drive
-from datamodules.readers.published import PEMS_STARTS
+from datamodules.readers.arrays.published import PEMS_STARTS
 
 _KEYS = {"03": "z4cMrY19EMN7AZA", "04": "6nMenRqUe0i6nt8", "07": "rLQzOhOFF2jIBAk", "08": "X0nkiDgb8oacOD0"}
 

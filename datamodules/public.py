@@ -12,7 +12,7 @@ from datamodules.download import Download, cache_folder
 from datamodules.errors import InputError, require, warn
 from datamodules.notes import Notes
 from datamodules.readers import read
-from datamodules.readers.attaching import with_coordinates, with_graph
+from datamodules.readers.network.attaching import with_coordinates, with_graph
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from datamodules.errors import require
 from datamodules.notes import Notes
 from datamodules.public import Dataset, PublicDataModule, find
 from datamodules.quantities import FLOW, SPEED
-from datamodules.readers.logs import with_log
-from datamodules.readers.side_tables import read_side_table
+from datamodules.readers.labels.logs import with_log
+from datamodules.readers.tables.beside import read_side_table
 from datamodules.split import Split
 
 

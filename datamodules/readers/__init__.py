@@ -17,22 +17,23 @@ import pandas as pd
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require
 from datamodules.notes import Notes
-from datamodules.readers import companions, published
-from datamodules.readers.about import about_columns
-from datamodules.readers.attaching import with_coordinates, with_graph
-from datamodules.readers.challenge import is_challenge, read_challenge
-from datamodules.readers.clearinghouse import name_clearinghouse
-from datamodules.readers.columns import choose
-from datamodules.readers.entries import Entries, to_entries
-from datamodules.readers.finding import find_table
-from datamodules.readers.grid import to_grid
-from datamodules.readers.labelling import with_label_file
-from datamodules.readers.numbers import blank_markers
+from datamodules.readers.arrays import published
+from datamodules.readers.arrays.challenge import is_challenge, read_challenge
+from datamodules.readers.cells.distinct import choose
+from datamodules.readers.cells.numbers import blank_markers
+from datamodules.readers.files.unpacking import ARRAYS, Source, list_files, unpack
+from datamodules.readers.grid.filling import to_grid
+from datamodules.readers.grid.sites import told_apart, with_quantity, with_sites
+from datamodules.readers.labels.marks import with_label_file
+from datamodules.readers.network.attaching import with_coordinates, with_graph
 from datamodules.readers.options import Options
-from datamodules.readers.side_tables import side_table
-from datamodules.readers.sites import told_apart, with_quantity, with_sites
-from datamodules.readers.sources import ARRAYS, Source, list_files, unpack
-from datamodules.readers.tables import Found, from_frame, join_tables
+from datamodules.readers.roles import companions
+from datamodules.readers.roles.clearinghouse import name_clearinghouse
+from datamodules.readers.roles.entries import Entries, to_entries
+from datamodules.readers.roles.sensors import about_columns
+from datamodules.readers.tables.beside import side_table
+from datamodules.readers.tables.formats import find_table
+from datamodules.readers.tables.found import Found, from_frame, join_tables
 
 PathLike = str | os.PathLike[str]
 

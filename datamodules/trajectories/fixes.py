@@ -11,7 +11,7 @@ import pandas as pd
 
 from datamodules.errors import InputError, require, some
 from datamodules.graphs import EARTH_RADIUS
-from datamodules.readers.files import reading
+from datamodules.readers.files.failures import reading
 
 _NAMES = {
     "vehicle": ("vehicle", "vehicle_id", "taxi", "taxi_id", "cab", "cab_id", "device_id", "id"),

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from datamodules.errors import require
-from datamodules.readers.patterns import MISSING, SENSOR_WORDS, TIME_WORDS, words
+from datamodules.readers.cells.vocabulary import MISSING, SENSOR_WORDS, TIME_WORDS, words
 
 _BITE = 2**18
 _LONGEST_LINE = 2**24

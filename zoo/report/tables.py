@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from datamodules.data import TrafficData
-from datamodules.readers.challenge import TIME_FORMAT
+from datamodules.readers.arrays.challenge import TIME_FORMAT
 from zoo.detection import Detection
 
 _CELLS_PER_GROUP = 2**21

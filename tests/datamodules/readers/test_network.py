@@ -5,8 +5,8 @@ import pytest
 
 from datamodules import InputError
 from datamodules.errors import TrafficWarning
-from datamodules.readers.network import read_coordinates, read_graph
-from datamodules.readers.pickles import read_pickle
+from datamodules.readers.arrays.pickles import read_pickle
+from datamodules.readers.network.matrices import read_coordinates, read_graph
 
 
 def test_road_distances_give_the_published_bay_graph(real):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from datamodules import InputError, read
-from datamodules.readers.pickles import read_pickle
+from datamodules.readers.arrays.pickles import read_pickle
 from tests import public_files
 from tests.support import traffic
 

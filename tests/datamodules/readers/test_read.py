@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from datamodules import InputError, TrafficData, read
 from datamodules.errors import TrafficWarning
-from datamodules.readers import delimited, limits
+from datamodules.readers import limits
+from datamodules.readers.tables import delimited
 from tests.datamodules.readers.forms import FORMS, TABLE, TIMES, long, save, stamped
 from tests.support import fit
 

@@ -1,0 +1,47 @@
+"""Read a table that pandas saved as HDF5. Pandas itself would unpickle the file's attributes."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from datamodules.errors import require, some
+from datamodules.readers import limits
+from datamodules.readers.files.failures import reading
+
+
+def read_hdf5(path: Path) -> pd.DataFrame:
+    import h5py
+
+    with reading(path, "HDF5"), h5py.File(path, "r") as file:
+        keys = [key for key, node in file.items() if isinstance(node, h5py.Group) and "axis1" in node]
+        require(keys, f"{path} holds no table in pandas' fixed format; save it as Parquet or CSV.")
+        require(len(keys) == 1, f"{path} holds several tables ({some(keys)}); save the one you want apart.")
+        group = file[keys[0]]
+        blocks = []
+        for items in (name for name in group if re.fullmatch(r"block\d+_items", name)):
+            values = group[items.replace("items", "values")]
+            require(values.dtype.kind in "fiub", f"{path} has pickled columns; save it as Parquet or CSV.")
+            limits.require_cells(values.size, 1)
+            array = values[()] if values.attrs.get("transposed", True) else values[()].T
+            blocks.append(pd.DataFrame(array, columns=_axis(group[items]), copy=False))
+        return pd.concat(blocks, axis=1)[_axis(group["axis0"])].set_axis(_axis(group["axis1"]))
+
+
+def _axis(node: Any) -> pd.Index:
+    values = node[()]
+    kind = _text(node.attrs.get("kind", ""))
+    if kind.startswith("datetime64"):
+        times = pd.DatetimeIndex(values.astype(kind if "[" in kind else "datetime64[ns]"))
+        zone = _text(node.attrs.get("tz", "N."))
+        if zone == "N.":  # a pickled None
+            return times
+        return times.tz_localize("UTC").tz_convert("UTC" if "\n" in zone else zone)
+    require(values.dtype.kind != "O", "The HDF5 table has pickled labels; save it as Parquet or CSV.")
+    return pd.Index(np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values)
+
+
+def _text(attribute: Any) -> str:
+    return attribute.decode("latin1") if isinstance(attribute, bytes) else str(attribute)

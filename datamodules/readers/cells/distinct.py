@@ -1,0 +1,80 @@
+"""Work on a table's columns through their distinct values, of which even a huge file has few."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from datamodules.errors import InputError, some
+from datamodules.readers.cells.vocabulary import Kind, kind_of, tidy
+from datamodules.readers.options import Columns
+
+_SAMPLE = 400
+
+
+def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Each row's position among the distinct values, and those. An absent text is empty."""
+    if column.dtype != "category":
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+        return codes, pd.Index(values)
+    codes, values = column.cat.codes.to_numpy(), column.cat.categories.astype(str)
+    if len(codes) and codes.min() < 0:
+        return np.where(codes < 0, len(values), codes), values.append(pd.Index([""]))
+    return codes, values
+
+
+def as_ids(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Like `distinct`, as text without stray spaces."""
+    codes, values = distinct(column)
+    if values.dtype.kind == "f":
+        values = pd.Index(["" if np.isnan(v) else str(int(v)) if v.is_integer() else str(v) for v in values])
+    merged, ids = pd.factorize(values.astype(str).str.strip())
+    return (codes if len(ids) == len(values) else merged[codes]), pd.Index(ids)
+
+
+def combined(parts: Sequence[tuple[np.ndarray, pd.Index]]) -> tuple[np.ndarray, list[pd.Index]]:
+    """Each row's position among the distinct combinations of several columns, and each column's side of those."""
+    codes, sides = parts[0][0], [parts[0][1]]
+    for more, values in parts[1:]:
+        codes, pairs = pd.factorize(codes.astype(np.int64) * len(values) + more)
+        sides = [*(side[pairs // len(values)] for side in sides), values[pairs % len(values)]]
+    return codes, sides
+
+
+def column_kind(column: pd.Series) -> Kind:
+    """What most of the cells that are filled hold."""
+    if column.dtype != "category":
+        return (
+            "stamp"
+            if column.dtype.kind == "M"
+            else "number"
+            if column.iloc[:1].notna().any() or column.notna().any()
+            else "empty"
+        )
+    codes, values = distinct(column)
+    sampled, counts = np.unique(codes[:: len(codes) // _SAMPLE + 1], return_counts=True)
+    kinds: Counter[Kind] = Counter()
+    for cell, count in zip(values[sampled], counts, strict=True):
+        kinds[kind_of(cell)] += count
+    del kinds["empty"]
+    if not kinds:  # so sparse that the sample missed it all
+        kinds.update(kind for cell in values[:_SAMPLE] if (kind := kind_of(cell)) != "empty")
+    return kinds.most_common(1)[0][0] if kinds else "empty"
+
+
+def choose(table: pd.DataFrame, wanted: Columns, option: str) -> list[str]:
+    """The columns that an option names: by name in any case, or by number. Several may be joined by + or a comma."""
+    names = {tidy(name): name for name in table.columns} | {name: name for name in table.columns}
+    chosen = []
+    for name in [wanted] if isinstance(wanted, str | int) else wanted or []:
+        name = str(name)
+        whole = name in names or tidy(name) in names
+        for part in [name] if whole else name.replace("+", ",").split(","):
+            if part in names or tidy(part) in names:
+                chosen.append(names.get(part) or names[tidy(part)])
+            elif part.strip().isdecimal() and 0 < int(part) <= len(table.columns):
+                chosen.append(table.columns[int(part) - 1])
+            else:
+                raise InputError(f"`{option}` names {name!r}, but the columns are {some(table.columns, 20)}.")
+    return list(dict.fromkeys(chosen))

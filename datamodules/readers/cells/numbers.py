@@ -1,0 +1,111 @@
+"""From cells to numbers."""
+
+import numpy as np
+import pandas as pd
+
+from datamodules.errors import InputError, require, some
+from datamodules.notes import Notes
+from datamodules.readers.cells.distinct import distinct
+from datamodules.readers.cells.vocabulary import MISSING, tidy
+from datamodules.readers.options import Options
+
+_SENTINELS = (-1, -9, -99, -999, -9999, -99999)
+_MOST_UNREADABLE = 0.2
+
+
+def parse_numbers(table: pd.DataFrame, separator: str | None, options: Options, notes: Notes) -> np.ndarray:
+    """(rows, columns), NaN where missing. One decimal mark holds for the whole table."""
+    values = np.empty(table.shape, order="F")
+    texts = {}
+    for position, (_, column) in enumerate(table.items()):
+        if column.dtype == "category":
+            texts[position] = distinct(column.cat.remove_unused_categories())
+        else:
+            require(column.dtype.kind in "biuf", f"The column {column.name!r} holds times, not readings.")
+            values[:, position] = column.to_numpy(np.float64, na_value=np.nan)
+    marker = None if options.missing is None else tidy(str(options.missing))
+    if texts:
+        codes, cells = pd.factorize(np.concatenate([each.to_numpy(object) for _, each in texts.values()]))
+        numbers, unreadable = _parse(pd.Series(cells, dtype=str), separator, options.decimal, marker, notes)
+        first = lost = 0
+        for position, (rows, own) in texts.items():
+            values[:, position] = numbers[codes[first : first + len(own)]][rows]
+            if (bad := unreadable[codes[first : first + len(own)]]).any():
+                lost += int(bad[rows].sum())
+            first += len(own)
+        if lost:
+            examples = some(cells[unreadable], 3)
+            require(
+                lost <= _MOST_UNREADABLE * values.size,
+                f"The readings hold text such as {examples}; set `value`, or `missing`.",
+            )
+            notes.loss(f"{lost:,} cells hold text such as {examples}, and count as missing.")
+    return blank_markers(values, marker, notes)
+
+
+def plain_numbers(cells: pd.Series) -> np.ndarray:
+    """Texts with either decimal mark and none for thousands, as positions and lengths are; NaN for the rest."""
+    return _parse(cells.astype(str).str.replace(",", "."), None, ".", None, Notes())[0]
+
+
+def blank_markers(values: np.ndarray, marker: str | None, notes: Notes) -> np.ndarray:
+    """Set infinities and the user's marker to NaN; without one, -1 and its kin where nothing else is negative."""
+    values[np.isinf(values)] = np.nan
+    if marker is not None:
+        values[values == pd.to_numeric(marker, errors="coerce")] = np.nan
+    elif len(negative := pd.unique(values[values < 0])) and np.isin(negative, _SENTINELS).all():
+        notes.remark(
+            f"{' and '.join(f'{each:g}' for each in negative)} was taken to mean missing; "
+            "`missing` sets another marker."
+        )
+        values[values < 0] = np.nan
+    return values
+
+
+def _parse(
+    cells: pd.Series, separator: str | None, decimal: str | None, marker: str | None, notes: Notes
+) -> tuple[np.ndarray, np.ndarray]:
+    cells = cells.str.normalize("NFKC").str.lower().str.strip()  # also makes every kind of space a plain one
+    empty = cells.isin([*MISSING, marker or ""])
+    cells = cells.mask(empty, "").str.replace("−", "-").str.replace(r" ?%$", "", regex=True)
+    cells = cells.mask(
+        cells.str.fullmatch(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d+)?"), cells.str.replace("[ '’]", "", regex=True)
+    )
+    decimal = decimal or _decimal_mark(cells[cells.str.fullmatch(r"[-+]?[\d.,]+")], separator)
+    thousands = "," if decimal == "." else "."
+    grouped = cells.str.fullmatch(rf"[-+]?\d{{1,3}}([{thousands}]\d{{2,3}})*[{thousands}]\d{{3}}([{decimal}]\d+)?")
+    if grouped.any():
+        notes.remark(f"{thousands!r} marks thousands, as in {cells[grouped].iloc[0]}; `decimal` settles it otherwise.")
+    cells = cells.mask(grouped, cells.str.replace(thousands, "", regex=False))
+    sound = cells.str.fullmatch(rf"[-+]?(\d+[{decimal}]?\d*|[{decimal}]\d+)(e[-+]?\d+)?")
+    sound |= cells.str.fullmatch(r"-?\d\.\d+e[-+]\d+")  # a workbook's own numbers
+    numbers = np.full(len(cells), np.nan)
+    numbers[sound] = cells[sound].str.replace(",", ".").to_numpy(object).astype(float)
+    return numbers, (~sound & ~empty).to_numpy()
+
+
+def _decimal_mark(cells: pd.Series, separator: str | None) -> str:
+    """A mark is decimal if some number cannot have it as a mark of thousands."""
+
+    def proves(mark: str, other: str) -> pd.Series:
+        return cells.str.fullmatch(
+            rf"[-+]?(\d*[{mark}](\d{{1,2}}|\d{{4,}})|(0|\d{{4,}})?[{mark}]\d+|\d+([{other}]\d{{3}})+[{mark}]\d+|\d+([{other}]\d{{3}}){{2,}})"
+        )
+
+    dots, commas = proves(".", ","), proves(",", ".")
+    if dots.any() and commas.any():
+        raise InputError(
+            f"The readings mix decimal marks, as in {cells[dots].iloc[0]} and {cells[commas].iloc[0]}; set `decimal`."
+        )
+    marked = cells[cells.str.fullmatch(r"[-+]?\d{1,3}[.,]\d{3}")]
+    if dots.any() or commas.any() or marked.empty:
+        return "," if commas.any() else "."
+
+    # All that is left looks like 1,234. Whole numbers that run up to a thousand and stop there speak for thousands.
+    mark = marked.iloc[0][-4]
+    whole = cells[cells.str.fullmatch(r"\d{1,18}")].astype("int64")
+    if len(whole) and 500 <= whole.max() < 1000 and len(marked) > 2:
+        return "," if mark == "." else "."
+    if mark == "." and (separator != ";" or (len(whole) and whole.max() >= 1000)):
+        return "."
+    raise InputError(f"{marked.iloc[0]} may be a decimal or thousands; set `decimal` to the decimal mark, '.' or ','.")

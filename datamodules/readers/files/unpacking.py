@@ -1,0 +1,86 @@
+"""From files, folders and archives to the bytes of each table."""
+
+import gzip
+import io
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from datamodules.errors import require
+from datamodules.notes import Notes
+from datamodules.readers import limits
+from datamodules.readers.files.failures import reading
+
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".data", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq", ".gz", ".zip")
+ARRAYS = (".h5", ".hdf5", ".hdf", ".npz", ".npy", ".mat", ".pkl", ".pickle")
+_DEEPEST = 3  # archives within archives
+
+
+class Source(NamedTuple):
+    name: str
+    content: bytes
+
+
+def list_files(paths: Sequence[Path], notes: Notes) -> list[Path]:
+    files = []
+    for path in paths:
+        require(path.exists(), f"{path} does not exist.")
+        inside = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else []
+        chosen = [file for file in inside if _is_table(file.relative_to(path).as_posix(), notes)]
+        require(chosen or not path.is_dir(), f"{path} holds no tables.")
+        files += chosen or [path]
+    require(0 < len(files) <= limits.MOST_FILES, f"Give between 1 and {limits.MOST_FILES:,} files.")
+    limits.require_bytes(sum(file.stat().st_size for file in files), paths[0])
+    return files
+
+
+def unpack(files: Sequence[Path], notes: Notes) -> Iterator[Source]:
+    total = 0
+    for file in files:
+        with reading(file, "a file"):
+            source = Source(file.name, file.read_bytes())
+        packed, unpacked = len(source.content), 0
+        for table in _unpack(source, notes, _DEEPEST):
+            unpacked, total = unpacked + len(table.content), total + len(table.content)
+            limits.require_unpacked(unpacked, packed, file)
+            limits.require_bytes(total, files[0])
+            yield table
+
+
+def _unpack(source: Source, notes: Notes, depth: int) -> Iterator[Source]:
+    name, content = source
+    require(depth >= 0, f"{name} is an archive nested too deeply; unpack it first.")
+    if content[:2] == b"\x1f\x8b":
+        parts, size = [], 0
+        with reading(name, "gzip"), gzip.open(io.BytesIO(content)) as file:
+            while part := file.read(2**24):
+                parts.append(part)
+                limits.require_unpacked(size := size + len(part), len(content), name)
+        yield from _unpack(Source(name.removesuffix(".gz"), b"".join(parts)), notes, depth - 1)
+    elif content[:4] == b"PK\x03\x04":
+        with reading(name, "a zip archive"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = archive.infolist()  # zipfile never gives more than the size that is declared here
+            limits.require_unpacked(sum(member.file_size for member in members), len(content), name)
+            require(len(members) <= limits.MOST_FILES, f"{name} holds over {limits.MOST_FILES:,} files.")
+            if name.lower().endswith(".npz") or {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+                yield source  # arrays or a workbook
+                return
+            tables = sorted(
+                (m for m in members if not m.is_dir() and _is_table(m.filename, notes)), key=lambda m: m.filename
+            )
+            require(tables, f"{name} holds no tables.")
+            for member in tables:
+                yield from _unpack(Source(PurePosixPath(member.filename).name, archive.read(member)), notes, depth - 1)
+    else:
+        yield source
+
+
+def _is_table(name: str, notes: Notes) -> bool:
+    path = PurePosixPath(name.lower())
+    if any(part.startswith((".", "__macosx", "~$")) for part in path.parts):
+        return False
+    if path.suffix not in (*_TABLES, *ARRAYS) or path.stem in ("readme", "license", "licence"):
+        notes.remark(f"{name} is not a table, and was passed over.")
+        return False
+    return True

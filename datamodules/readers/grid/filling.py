@@ -1,0 +1,128 @@
+"""Put the entries on a grid of time x sensor."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from datamodules.clock import HOUR, MONDAY, describe_seconds, parse_length
+from datamodules.data import TrafficData
+from datamodules.errors import require
+from datamodules.notes import Notes
+from datamodules.readers import limits
+from datamodules.readers.grid.joining import in_zone, join, without_stamps
+from datamodules.readers.grid.snapping import snap, usual_step
+from datamodules.readers.options import Options
+from datamodules.readers.roles.entries import Entries
+
+_SENSORS_FOR_STEP = 5
+_MOST_CONFLICTS = 0.25
+
+
+def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> TrafficData:
+    """The grid has a row for each time that occurs, so a hole or a stray date costs nothing."""
+    entries = join([in_zone(part, options.timezone) for part in parts])
+    zone, sensors = entries.stamps.tz, len(entries.ids)
+    weights = np.bincount(entries.time.ravel(), minlength=len(entries.stamps))
+    used = weights > 0
+    stamps = (
+        entries.stamps.where(used, entries.stamps[used.argmax()]).round("s")
+        if zone is None
+        else entries.stamps.where(used, entries.stamps[used.argmax()])
+    )
+    seconds = _seconds(stamps.tz_convert(None) if zone else stamps)
+    native = step = usual_step([seconds[rows] for rows in _times_of_some_sensors(entries)]) or usual_step([seconds])
+    if options.resample:
+        step = int(parse_length(options.resample, "resample").total_seconds())
+        require(step >= native, f"`resample` must be no shorter than the data's step of {describe_seconds(native)}.")
+    on_wall = zone is not None and step > HOUR  # a day is not always 24 hours
+    seconds = _seconds(stamps.tz_localize(None)) if on_wall else seconds
+
+    near = used
+    if options.resample:
+        seconds = _snapped_if_possible(seconds, weights, native)
+        offset = 0 if on_wall or zone is None else int(stamps[0].utcoffset().total_seconds())
+        points = (seconds + offset - MONDAY) // step * step + MONDAY - offset
+    else:
+        points, near = snap(seconds, weights, step) if step else (seconds, used)
+        if moved := int(np.count_nonzero((points != seconds) & near & used)):
+            notes.remark(f"{moved:,} stamps were slightly off the grid, and were moved onto it.")
+        if (used & ~near).any():
+            notes.loss(
+                f"The readings at {(used & ~near).sum():,} stamps far off the grid, "
+                f"such as {stamps[used & ~near][0]}, were left out."
+            )
+            entries = without_stamps(entries, ~near)
+    grid = np.unique(points[used & near])
+    limits.require_cells(len(grid), sensors)
+    cells = np.searchsorted(grid, points)[entries.time] * sensors + entries.sensor
+    values = _fill(np.broadcast_to(cells, entries.values.shape), entries.values, len(grid) * sensors, options, notes)
+    if options.resample:
+        values *= step / native if options.aggregate == "sum" and native else 1
+        notes.remark(f"Readings were resampled to their {options.aggregate or 'mean'} per {describe_seconds(step)}.")
+    require(not np.isnan(values).all(), "The table has times, but not one reading.")
+
+    times = pd.DatetimeIndex(grid.astype("datetime64[s]"), name="time").as_unit("us")
+    if zone is not None:
+        times = (
+            times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
+            if on_wall
+            else times.tz_localize("UTC").tz_convert(zone)
+        )
+    labels = None
+    if entries.labels is not None:
+        labels = np.zeros((len(grid), sensors), dtype=bool)
+        shape = entries.values.shape
+        labels.ravel()[np.broadcast_to(cells, shape)[np.broadcast_to(entries.labels, shape)]] = True
+    step_length = pd.Timedelta(seconds=step)
+    return TrafficData(
+        values.reshape(-1, sensors), times, tuple(entries.ids), step_length, None, entries.coordinates, labels
+    )
+
+
+def _seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
+    return stamps.round("s").to_numpy().astype("datetime64[s]").astype(np.int64)
+
+
+def _snapped_if_possible(seconds: np.ndarray, weights: np.ndarray, step: int) -> np.ndarray:
+    """So that a reading stamped a second early is not counted in the period before."""
+    try:
+        return snap(seconds, weights, step)[0] if step else seconds
+    except ValueError:
+        return seconds
+
+
+def _times_of_some_sensors(entries: Entries) -> list[np.ndarray]:
+    if len(entries.sensor) == 1:
+        return [entries.time.ravel()]
+    sensor = entries.sensor[:, 0]
+    some = np.unique(sensor[np.linspace(0, len(sensor) - 1, _SENSORS_FOR_STEP).astype(int)])
+    return [entries.time[sensor == each].ravel() for each in some]
+
+
+def _fill(cells: np.ndarray, values: np.ndarray, size: int, options: Options, notes: Notes) -> np.ndarray:
+    """(size,) each cell's value; the mean of several."""
+    grid, taken = np.full(size, np.nan), np.zeros(size, dtype=bool)
+    taken[cells] = True
+    repeats = cells.size - int(np.count_nonzero(taken))
+    if not repeats:
+        grid[cells] = values
+        return grid
+    observed = ~np.isnan(values)
+    cells, values = cells[observed], values[observed]
+    counts = np.bincount(cells, minlength=size)
+    grid[cells] = values
+    differing = np.unique(cells[grid[cells] != values])
+    grid[differing] = np.bincount(cells, values, size)[differing] / counts[differing]
+    if not options.resample:
+        notes.repeats += repeats
+        require(
+            len(differing) <= _MOST_CONFLICTS * np.count_nonzero(counts),
+            "Many rows share a time but differ in their readings; name what tells them apart with `sensor`, or "
+            "average them with `resample`.",
+        )
+        if len(differing):
+            notes.loss(
+                f"{len(differing):,} readings are given more than once with different values, and their mean was taken."
+            )
+    return grid

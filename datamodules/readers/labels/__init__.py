@@ -1,0 +1,1 @@
+"""Labels: marks laid out like the readings, and logs of incidents."""

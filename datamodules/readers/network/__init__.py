@@ -1,0 +1,1 @@
+"""Graphs, coordinates and mileposts, matched to the data's sensors."""

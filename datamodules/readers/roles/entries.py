@@ -1,0 +1,196 @@
+"""From a table in any layout to entries of time, sensor and value."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from datamodules.errors import InputError, require, some
+from datamodules.notes import Notes
+from datamodules.readers.cells.distinct import as_ids, choose, column_kind, combined
+from datamodules.readers.cells.headings import road_columns, role_of
+from datamodules.readers.cells.numbers import parse_numbers
+from datamodules.readers.cells.vocabulary import Kind, kind_of, tidy
+from datamodules.readers.options import Options
+from datamodules.readers.roles import choice
+from datamodules.readers.roles.sensors import about_columns, about_rows, is_fixed, names_neighbours, tells_quantity
+from datamodules.readers.tables.beside import texts
+from datamodules.readers.tables.found import Found
+from datamodules.readers.times.row_times import RowTimes, date_in, row_times, slot_columns
+from datamodules.readers.times.stamps import parse_stamps
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """`time` and `sensor` are positions in `stamps` and `ids`, and broadcast to the shape of `values`.
+
+    `about` has each id's `place` and `quantity`, and `roads` what a long table says of where its sensors are.
+    """
+
+    values: np.ndarray
+    time: np.ndarray
+    stamps: pd.DatetimeIndex
+    sensor: np.ndarray
+    ids: pd.Index
+    labels: np.ndarray | None = None
+    coordinates: np.ndarray | None = None
+    about: pd.DataFrame = field(default_factory=pd.DataFrame)
+    roads: pd.DataFrame | None = None
+
+
+def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entries:
+    table = found.table
+    require(len(table) and len(table.columns), f"{name} has no rows of readings.")
+    kinds = {column: "text" if column in choice.ORIGINS else column_kind(table[column]) for column in table}
+    times = row_times(table, kinds, options, notes)
+    slots = slot_columns(kinds, times, options)
+    stamped = [column for column in kinds if kind_of(column) == "stamp"] if times is None and not slots else []
+    if times is None and slots:
+        times = date_in(
+            [*(column for column in kinds if column not in slots), *found.titles, name], len(table), options, notes
+        )
+    elif len(stamped) > 1:  # a row per sensor, and a column per time
+        stamps = parse_stamps(pd.Index(stamped), options.date_format, notes)
+        times, slots = (
+            RowTimes(np.zeros(len(table), dtype=int), stamps[:1], []),
+            dict(zip(stamped, stamps - stamps[0], strict=True)),
+        )
+    if times is None:
+        raise InputError(
+            f"{name} has no column of times among {some(kinds, 8)}; set `time`, or give `start` and `step`."
+        )
+    require(slots or options.layout != "slots", f"{name} has no column per time of day, so its `layout` is not slots.")
+    table, times = _dated_rows(table, times, kinds, slots, notes)
+
+    free = {column: kind for column, kind in kinds.items() if column not in (*times.columns, *slots)}
+    values = list(slots) or choose(table, options.value, "value")
+    marks, places = choice.label_column(table, free, options), choice.place_columns(free)
+    free = {
+        column: kind
+        for column, kind in free.items()
+        if column not in (*values, *marks, *places) and not choice.counts_rows(table[column])
+    }
+    sensors = choose(table, options.sensor, "sensor")
+    if not sensors and options.layout != "wide":
+        keys = {column: kind for column, kind in free.items() if not names_neighbours(table[column])}
+        sensors = choice.sensor_columns(table, keys, pd.factorize(times.stamps)[0][times.codes])
+    require(sensors or options.layout != "long" or len(values) < 2, f"{name} needs its `sensor` column named.")
+    rest = {column: kind for column, kind in free.items() if column not in sensors and column not in choice.ORIGINS}
+    per_origin = set(sensors) <= set(choice.ORIGINS)
+    along = [] if per_origin else road_columns([*rest, *(each for each in sensors if role_of(each) == "post")])
+    along = along and along + [each for each in sensors if role_of(each) in ("road", "direction")]
+    if any(kind == "number" and column not in along for column, kind in rest.items()):
+        rest = {column: kind for column, kind in rest.items() if column not in along}
+    values = values or choice.value_columns(rest, not per_origin or options.layout == "long", options.layout == "wide")
+
+    along = road_columns(column for column in along if column not in values and is_fixed(table, column, sensors))
+
+    notes.layout = "slots" if slots else "long" if sensors else "wide" if len(values) > 1 else "single"
+    used = {
+        "time": times.columns,
+        "sensor": sensors,
+        "value": values,
+        "labels": marks,
+        "coordinates": places if sensors else [],
+        "road": along,
+    }
+    for role, columns in used.items():
+        notes.use(role, columns)
+    taken = {column for columns in used.values() for column in columns} | {*notes.ignored, *choice.ORIGINS}
+    notes.ignored += [column for column in table if column not in taken]
+
+    numbers = parse_numbers(table[values], found.separator, options, notes)
+    labels = choice.parse_labels(table[marks[0]])[:, None] if marks else None
+    time, stamps = times.codes[:, None], times.stamps
+    if slots:
+        time = time.astype(np.int64) * len(slots) + np.arange(len(slots))
+        stamps = stamps.repeat(len(slots)) + pd.TimedeltaIndex(list(slots.values()) * len(stamps))
+    files = list(table["file"].unique().astype(str)) if "file" in table else [PurePath(name).stem]
+    headings = [] if slots else values
+    if not sensors:
+        ids = pd.Index([PurePath(name).stem] if slots else values)
+        return Entries(
+            numbers, time, stamps, np.arange(len(ids))[None], ids, labels, about=about_columns(ids, headings, files)
+        )
+    sensor, ids = _sensor_ids(table, sensors)
+    row = np.zeros(len(ids), dtype=np.int64)
+    row[sensor] = np.arange(len(sensor))
+    each = table.iloc[row]  # a row per sensor
+    entries = Entries(
+        numbers, time, stamps, sensor[:, None], ids, labels, _coordinates(each[places]) if places else None
+    )
+    if len(headings) > 1:
+        entries = _per_quantity(entries, values)
+    told = [column for column, kind in rest.items() if kind == "text" and tells_quantity(table, column, sensors)]
+    about = about_rows(entries.ids, each, sensors, headings, told, files)
+    roads = pd.DataFrame({"sensor": ids, **{column: texts(each[column]) for column in along}})
+    roads["sensor"] = about["place"].to_numpy()[:: max(1, len(headings))]
+    return replace(entries, about=about, roads=roads if along else None)
+
+
+def _dated_rows(
+    table: pd.DataFrame, times: RowTimes, kinds: dict[str, Kind], slots: dict[str, pd.Timedelta], notes: Notes
+) -> tuple[pd.DataFrame, RowTimes]:
+    """Without blank rows, footers and repeated headers."""
+    undated = times.stamps.isna()[times.codes] if times.stamps.hasnans else np.zeros(len(table), dtype=bool)
+    if slots and not times.columns:  # there, only a row's name and numbers show that it is data
+        cells = table[list(slots)].astype(str).map(kind_of)
+        first = table.iloc[:, 0].astype(str).map(tidy)
+        undated |= (
+            first.isin(["total", "sum", "mean", "average"])
+            | (
+                ~(cells == "number").any(axis=1)
+                & ((first == "") | (cells != "empty").any(axis=1) | table[list(slots)].isna().all(axis=1))
+            )
+        ).to_numpy()
+    if not undated.any():
+        return table, times
+    require(not undated.all(), "No row has a time that can be read; set `time` or `date_format`.")
+    numbers = [column for column, kind in kinds.items() if kind == "number"][:20]
+    holding = table.loc[undated, numbers].astype(str).fillna("").map(kind_of).eq("number").any(axis=1)
+    if holding.any():
+        example = table.loc[holding.idxmax(), (times.columns or list(table))[0]]
+        require(
+            holding.sum() <= max(5, len(table) / 10),
+            f"Many rows have no readable time, such as {str(example)[:40]!r}; set `time` or `date_format`.",
+        )
+        notes.loss(f"{holding.sum():,} rows with numbers but no time, such as {str(example)[:40]!r}, were left out.")
+    return table[~undated], times._replace(codes=times.codes[~undated])
+
+
+def _sensor_ids(table: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, pd.Index]:
+    """Sorted by name, with numbers in their natural order, so that the order of the rows does not matter."""
+    codes, sides = combined([as_ids(table[column]) for column in columns])
+    ids = sides[0]
+    for side in sides[1:]:
+        ids = ids + " | " + side
+    present = np.flatnonzero(np.bincount(codes, minlength=len(ids)))
+    require(
+        "" not in ids[present],
+        f"Some rows have nothing in {some(columns)}, which names the sensor; fill them in, or set `sensor`.",
+    )
+    keys = ids[present].str.replace(r"\d+", lambda digits: digits[0].zfill(20), regex=True)
+    order = present[np.lexsort([ids[present].to_numpy(str), keys.to_numpy(str)])]
+    rank = np.zeros(len(ids), dtype=np.int32)
+    rank[order] = np.arange(len(order))
+    return rank[codes], ids[order]
+
+
+def _coordinates(table: pd.DataFrame) -> np.ndarray | None:
+    places = (
+        table.astype(str).apply(lambda side: pd.to_numeric(side.str.replace(",", "."), errors="coerce")).to_numpy(float)
+    )
+    sound = (np.abs(places) <= [90, 360]).all(axis=1) & places.any(axis=1)
+    return np.where(sound[:, None], places, np.nan) if sound.any() else None
+
+
+def _per_quantity(entries: Entries, quantities: list[str]) -> Entries:
+    """Several quantities of one sensor become columns of their own."""
+    count, places = len(quantities), entries.coordinates
+    return replace(
+        entries,
+        sensor=entries.sensor * count + np.arange(count),
+        ids=pd.Index([f"{sensor} {name}" for sensor in entries.ids for name in quantities]),
+        coordinates=None if places is None else places.repeat(count, axis=0),
+    )

@@ -1,0 +1,108 @@
+"""The table in a text of separated values."""
+
+import csv
+import re
+from collections import Counter
+from contextlib import suppress
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from datamodules.errors import InputError, require
+from datamodules.readers import limits
+from datamodules.readers.cells.vocabulary import MISSING, SENSOR_WORDS, kind_of, words
+from datamodules.readers.options import Options
+from datamodules.readers.tables.found import SAMPLE_LINES, Found, name_columns
+from datamodules.readers.tables.header import Header, HeaderFinder, find_header
+
+_SAMPLE_BYTES = 2**21
+_LARGE = 2**24  # bytes, from which plain numbers and ISO stamps skip the detour through text
+
+
+def from_text(name: str, content: bytes, options: Options, finder: HeaderFinder) -> Found:
+    lines = content[:_SAMPLE_BYTES].splitlines(keepends=True)
+    lines = lines[: min(SAMPLE_LINES, len(lines) - (len(content) > _SAMPLE_BYTES))]
+    splits = (_split(lines, each) for each in ",;\t| ")
+    separator, rows, ends = max(splits, key=lambda split: _plausibility(split, readings=finder is find_header))
+    header = finder(rows)
+    if header is None:
+        raise InputError(f"{name} holds no table of times and numbers.")
+    width = max(len(row) for row in rows[header.first_row :])
+    require(width <= limits.MOST_COLUMNS, f"{name} has over {limits.MOST_COLUMNS:,} columns.")
+    skipped = sum(map(len, lines[: ends[header.first_row - 1]])) if header.first_row else 0
+    body = pa.py_buffer(content)[skipped:]
+    if len(content) > _LARGE and separator != " ":
+        with suppress(pa.ArrowInvalid):  # then the file is not as plain as its first lines
+            table = _read_quickly(body, separator, rows[header.first_row :], header, options)
+            return Found(name_columns(table, header, name), header.titles, separator)
+    spare = max(width, len(header.names)) + 2  # so that a row with too many cells is seen, not cut
+    table = pd.read_csv(
+        pa.BufferReader(body),
+        sep=r"\s+" if separator == " " else separator,
+        names=range(spare),
+        dtype=str,
+        na_filter=False,
+        skipinitialspace=True,
+        low_memory=len(content) > _LARGE,
+    )
+    return Found(name_columns(table.fillna("").astype("category"), header, name), header.titles, separator)
+
+
+def _split(lines: list[bytes], separator: str) -> tuple[str, list[list[str]], list[int]]:
+    """The rows under this separator, and the line on which each ends."""
+    reader = csv.reader((line.decode(errors="replace") for line in lines), delimiter=separator, skipinitialspace=True)
+    rows, ends = [], []
+    with suppress(csv.Error):
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    return separator, rows, ends
+
+
+def _plausibility(split: tuple[str, list[list[str]], list[int]], readings: bool) -> float:
+    """A right separator gives many rows of one width, whose cells are whole times and numbers if of readings."""
+    separator, rows, _ = split
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return -1
+    kinds = Counter(kind_of(cell) for row in rows[-40:] if len(row) > 1 for cell in row[:50])
+    typed = (kinds["stamp"] + kinds["clock"] + kinds["number"]) / max(1, kinds.total() - kinds["empty"])
+    steady = widths.most_common(1)[0][1] / len(rows)
+    return (typed + steady + bool(kinds["stamp"])) * bool(typed or not readings) / (10 if separator == " " else 1)
+
+
+def _read_quickly(
+    body: pa.Buffer, separator: str, sample: list[list[str]], header: Header, options: Options
+) -> pd.DataFrame:
+    width = Counter(map(len, sample)).most_common(1)[0][0]
+    types = {}
+    for position, cells in enumerate(zip(*(row for row in sample if len(row) == width), strict=True)):
+        name = header.names[position] if position < len(header.names) else ""
+        filled = [cell for cell in cells if cell.lower() not in MISSING]
+        named = words(name) & SENSOR_WORDS or name in (
+            [options.sensor] if isinstance(options.sensor, str) else options.sensor or ()
+        )
+        plain = r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?" if separator == "," else r"-?(0|[1-9]\d*)(\.\d+)?"
+        # Beside semicolons, a dot may mark thousands; only a value such as 1.5 rules that out.
+        sure = separator == "," or any(re.search(r"\.\d\d?$", cell) for cell in filled)
+        types[str(position)] = pa.dictionary(pa.int32(), pa.string())
+        if (
+            filled
+            and sure
+            and not named
+            and options.decimal != ","
+            and all(re.fullmatch(plain, cell) for cell in filled)
+        ):
+            types[str(position)] = pa.float64()
+        elif not options.date_format and all(
+            re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?", cell) for cell in cells
+        ):
+            types[str(position)] = pa.timestamp("s")
+    table = pyarrow.csv.read_csv(
+        body,
+        pyarrow.csv.ReadOptions(column_names=list(types), block_size=2**23),
+        pyarrow.csv.ParseOptions(delimiter=separator),
+        pyarrow.csv.ConvertOptions(column_types=types),
+    )
+    return table.to_pandas(split_blocks=True, self_destruct=True)

@@ -1,0 +1,35 @@
+"""Find the table in a text, a workbook or a Parquet file."""
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from datamodules.errors import require
+from datamodules.notes import Notes
+from datamodules.readers import limits
+from datamodules.readers.files.decoding import to_utf8
+from datamodules.readers.files.failures import reading
+from datamodules.readers.files.unpacking import Source
+from datamodules.readers.options import Options
+from datamodules.readers.tables.delimited import from_text
+from datamodules.readers.tables.found import Found, from_frame
+from datamodules.readers.tables.header import HeaderFinder, find_header
+from datamodules.readers.tables.workbooks import from_workbook
+
+
+def find_table(source: Source, options: Options, notes: Notes, finder: HeaderFinder = find_header) -> Found:
+    require(source.content.strip()[:1] if len(source.content) < 4096 else True, f"{source.name} is empty.")
+    if source.content[:4] == b"PAR1":
+        return Found(_from_parquet(source), [])
+    if source.content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        return from_workbook(source, options, notes, finder)
+    content = to_utf8(source, options.encoding, notes)
+    with reading(source.name, "a table"):
+        return from_text(source.name, content, options, finder)
+
+
+def _from_parquet(source: Source) -> pd.DataFrame:
+    with reading(source.name, "Parquet"):
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(source.content))
+        limits.require_cells(file.metadata.num_rows, file.metadata.num_columns)
+        return from_frame(file.read().to_pandas(strings_to_categorical=True))

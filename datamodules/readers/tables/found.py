@@ -1,0 +1,75 @@
+"""A table as the reader holds it: a DataFrame whose columns are numbers, time stamps, or text as categories."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from datamodules.errors import InputError, require, some
+from datamodules.readers.tables.header import Header
+
+SAMPLE_LINES = 200
+"""The header is looked for among so many."""
+
+
+class Found(NamedTuple):
+    """`titles` is the text above the table, and `separator` that of a text file."""
+
+    table: pd.DataFrame
+    titles: list[str]
+    separator: str | None = None
+
+
+def from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """Any DataFrame as a table, its index a column unless it only counts rows."""
+    counting = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
+    frame = frame.reset_index(drop=counting)
+    frame.columns = [
+        " ".join(map(str, name)) if isinstance(name, tuple) else str(name).strip() for name in frame.columns
+    ]
+    require(frame.columns.is_unique, f"Several columns are named {some(frame.columns[frame.columns.duplicated()], 1)}.")
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biufM" and not (
+            dtype == "category" and dtype.categories.dtype.kind == "O" and dtype.categories.inferred_type == "string"
+        ):
+            frame[name] = frame[name].map(str, na_action="ignore").astype("category")
+    return frame
+
+
+def join_tables(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Tables with the same columns, one below the other."""
+    if len(tables) == 1:
+        return tables[0]
+    columns = {}
+    for name in tables[0]:
+        parts = [table[name] for table in tables]
+        if all(part.dtype.kind in "biuf" for part in parts) or all(
+            part.dtype == parts[0].dtype != "category" for part in parts
+        ):
+            columns[name] = pd.concat(parts, ignore_index=True)
+        else:
+            texts = [part.astype("category") for part in parts]
+            columns[name] = pd.api.types.union_categoricals(
+                [t.cat.rename_categories(t.cat.categories.astype(str)) for t in texts]
+            )
+    return pd.DataFrame(columns)
+
+
+def name_columns(table: pd.DataFrame, header: Header, source: str) -> pd.DataFrame:
+    """Give the columns their names, and drop the nameless ones that are empty."""
+    names = {}
+    for position, (label, column) in enumerate(table.items()):
+        name = header.names[position] if position < len(header.names) else ""
+        filled = column.dtype != "category" or any(cell.strip() for cell in column.cat.categories)
+        if not name and filled and position >= max(len(header.names), header.width):
+            example = next(cell for cell in column.cat.categories if cell.strip()) if column.dtype == "category" else ""
+            raise InputError(
+                f"Some rows of {source} have more cells than the others (such as {example[:30]!r}); "
+                "a separator in a value needs quotes."
+            )
+        if name or filled:
+            names[label] = name or f"column {position + 1}"
+    repeated = [name for name, count in Counter(names.values()).items() if count > 1]
+    require(not repeated, f"Several columns of {source} are named {some(repeated, 1)}; give each a name of its own.")
+    return table[list(names)].set_axis(list(names.values()), axis=1)

@@ -1,0 +1,1 @@
+"""Stage 4: which columns tell the time, and the stamps in them."""
