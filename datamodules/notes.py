@@ -1,6 +1,7 @@
 """What the reader understood, for the user to check."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from datamodules.errors import warn
 
@@ -13,6 +14,9 @@ class Notes:
         ignored: The other columns.
         repeats: Readings of a sensor and time that had one already.
         remarks: Each choice that the file did not spell out, and all that was left out.
+        recipe: What was settled, by an option or by the evidence, in plain types. A checkpoint keeps it.
+        earlier: The recipe of the data that a model learnt from. It settles what this data leaves open.
+        sums: Each sensor that is the sum of others, and those others.
     """
 
     files: list[str] = field(default_factory=list)
@@ -21,6 +25,9 @@ class Notes:
     ignored: list[str] = field(default_factory=list)
     repeats: int = 0
     remarks: list[str] = field(default_factory=list)
+    recipe: dict[str, Any] = field(default_factory=dict)
+    earlier: dict[str, Any] = field(default_factory=dict, repr=False)
+    sums: dict[str, list[str]] = field(default_factory=dict)
 
     def remark(self, text: str) -> None:
         if text not in self.remarks:
