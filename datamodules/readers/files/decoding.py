@@ -41,7 +41,7 @@ def to_utf8(source: Source, encoding: str | None, notes: Notes) -> bytes:
                 raise InputError(
                     f"{source.name} is UTF-8 but for line {line:,}; mend that, or set `encoding`."
                 ) from None
-            encoding = _guess(content)
+            encoding = notes.recipe["encoding"] = notes.earlier.get("encoding") or _guess(content)
             notes.remark(f"The text is not UTF-8 and was read as {encoding}; if names look wrong, set `encoding`.")
     if encoding is not None:
         try:
