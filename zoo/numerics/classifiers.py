@@ -1,5 +1,8 @@
 """Small classifiers whose whole state is one tensor."""
 
+import json
+from typing import Any
+
 import torch
 import torch.nn.functional as F
 from torch import Tensor
@@ -8,6 +11,7 @@ FOREST_DEPTH = 6
 
 _HIDDEN = 32
 _STEPS, _BATCH = 700, 1024
+_FIELDS = ("split_indices", "split_conditions", "left_children", "right_children")
 
 
 def fit_logistic(features: Tensor, labels: Tensor, ridge: float = 1.0) -> Tensor:
@@ -61,6 +65,15 @@ def perceptron_odds(weights: Tensor, features: Tensor) -> Tensor:
     return F.silu(F.linear(hidden, second.view(_HIDDEN, -1), second_bias)) @ last + bias
 
 
+def forest_of(booster: Any, depth: int) -> Tensor:
+    """An XGBoost booster's trees, on the CPU, as the tensor that `forest_odds` takes. So scoring needs no XGBoost."""
+    trees = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]["trees"]
+    forest = torch.zeros(len(trees), 2 ** (depth + 1) - 1, len(_FIELDS), dtype=torch.float32, device="cpu")
+    for nodes, tree in zip(forest, trees, strict=True):
+        nodes[: len(tree[_FIELDS[0]])] = forest.new_tensor([tree[field] for field in _FIELDS]).T
+    return forest
+
+
 def forest_odds(forest: Tensor, features: Tensor) -> Tensor:
     """(P,) log odds: the sum of the leaves that each point reaches.
 
@@ -75,7 +88,7 @@ def forest_odds(forest: Tensor, features: Tensor) -> Tensor:
     odds = []
     for rows in features.to(forest.dtype).split(2048):
         at = roots.expand(len(rows), -1)
-        for _ in range(FOREST_DEPTH):
+        for _ in range(forest.shape[1].bit_length() - 1):
             at = children.take(2 * at + (rows.gather(1, feature.take(at)) >= threshold.take(at)))
         odds.append(threshold.take(at).sum(dim=1))
     return torch.cat(odds)

@@ -1,17 +1,15 @@
 """The paper's two comparisons with XGBoost: in place of the Gaussian processes, and of the classifier."""
 
-import json
 from typing import Any
 
 import torch
 from torch import Tensor
 
 from zoo.extras import import_extra
-from zoo.numerics.classifiers import FOREST_DEPTH
+from zoo.numerics.classifiers import FOREST_DEPTH, forest_of
 from zoo.numerics.gaussian_process import Cells
 
 _TREES = 100  # XGBoost's default, as are its other settings
-_FIELDS = ("split_indices", "split_conditions", "left_children", "right_children")
 
 
 def library() -> Any:
@@ -27,12 +25,8 @@ def _train(inputs: Tensor, targets: Tensor, weights: Tensor | None, **settings: 
 
 def fit_forest(features: Tensor, labels: Tensor, importance: Tensor | None = None) -> Tensor:
     """XGBoost's classifier, as the tensor that `forest_odds` takes. So scoring needs no XGBoost."""
-    forest = features.new_zeros(_TREES, 2 ** (FOREST_DEPTH + 1) - 1, len(_FIELDS), dtype=torch.float32)
     booster = _train(features, labels.float(), importance, objective="binary:logistic", base_score=0.5)
-    trees = json.loads(booster.save_raw("json"))["learner"]["gradient_booster"]["model"]["trees"]
-    for nodes, tree in zip(forest, trees, strict=True):
-        nodes[: len(tree[_FIELDS[0]])] = forest.new_tensor([tree[field] for field in _FIELDS]).T
-    return forest
+    return forest_of(booster, FOREST_DEPTH).to(features.device)
 
 
 def reconstruct(cells: Cells, daily: int, variance: bool = False) -> tuple[Tensor, Tensor | None]:
