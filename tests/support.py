@@ -20,6 +20,7 @@ SMALL = {
     "ht_rpca": {"growth": 1.5, "tolerance": 1e-4},
     "skf": {"rank": 3},
     "stawnet": {"channels": 4},
+    "supervised": {"rounds": 40},
     "svr": {"samples": 150},
     "telemanom": {"units": 8},
 }
@@ -43,7 +44,15 @@ def as_occupancy(data):
     return replace(data, quantities=("occupancy",) * size, graph=Graph.from_edges(edges[:, edges[0] < edges[1]], size))
 
 
-SUITED = {"california": as_occupancy}
+def with_labelled_spikes(data):
+    """Some readings are made far too high, and labelled."""
+    early = data.to_frame()[:48]
+    spikes = (np.random.default_rng(0).random(data.values.shape) < 0.02) & (early.std() > 0).to_numpy()
+    labels = spikes if data.labels is None else spikes | data.labels
+    return replace(data, values=data.values + 4 * spikes * early.mean().to_numpy(), labels=labels)
+
+
+SUITED = {"california": as_occupancy, "supervised": with_labelled_spikes}
 """Turns plain data into what a model needs, where it would refuse that."""
 
 
