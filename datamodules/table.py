@@ -4,8 +4,9 @@ from typing import Any, Literal
 from datamodules.base import TrafficDataModule
 from datamodules.data import TrafficData
 from datamodules.errors import InputError
-from datamodules.readers import read
+from datamodules.readers import read_again
 from datamodules.readers.options import Options
+from datamodules.readers.recipe import MEANING
 
 
 class Table(TrafficDataModule):
@@ -32,14 +33,18 @@ class Table(TrafficDataModule):
         coordinates: str | None = None,
         labels: str | None = None,
         quantity: str | None = None,
+        recipe: dict[str, Any] | None = None,
         **kwargs: Any,
     ) -> None:
         given = dict(locals())
         super().__init__(**kwargs)
-        self.path = path
+        self.path, self.recipe = path, recipe or {}
         self.options = {field.name: given[field.name] for field in fields(Options) if field.name != "country"}
 
     def load(self) -> TrafficData:
         if self.path is None:
             raise InputError("Give the data's file with `--data.path`.")
-        return read(self.path, **self.options)
+        # A run's config has the recipe, which settles what the file leaves open. The meaning is the options' alone.
+        return read_again(
+            self.path, self.options, {name: self.recipe[name] for name in self.recipe if name not in MEANING}
+        )

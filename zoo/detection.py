@@ -1,7 +1,6 @@
 """What a model found."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -15,7 +14,7 @@ from zoo.alarms.faults import Fault, find_faults
 from zoo.alarms.paths import Method, paths_behind
 from zoo.findings.account import Account
 from zoo.findings.incidents import Flags
-from zoo.findings.usual import Usual
+from zoo.layout import Layout
 from zoo.plots import as_html, as_plotly, of_finding, overview
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ class Detection:
     network_score: pd.Series
     threshold: float
     _types: tuple[np.ndarray, tuple[AnomalyType, ...]] | None = None
-    _usual: Callable[[], Usual] | None = None
+    _layout: Layout | None = None
     _onsets: bool = False
 
     @cached_property
@@ -53,11 +52,18 @@ class Detection:
     def _account(self) -> Account:
         flags, scores, expected = (frame.to_numpy() for frame in (self.flags, self.scores, self.expected))
         model = Flags(flags, scores, self.threshold, expected, self._onsets)
-        return Account(self.data, self._usual and self._usual(), self._faults, model)
+        usual = self._layout and self._layout.usual_for(self._local, expected)
+        return Account(self._local, usual, self._faults, model)
+
+    @cached_property
+    def _local(self) -> TrafficData:
+        """The data on the clock that the model learnt by."""
+        times = self._layout.on_its_clock(self.data.times) if self._layout else self.data.times
+        return self.data if times is self.data.times else replace(self.data, times=times)
 
     @cached_property
     def _faults(self) -> list[Fault]:
-        return list(find_faults(self.data))
+        return list(find_faults(self._local, self._layout and self._layout.before(self.data)))
 
     @cached_property
     def events(self) -> pd.DataFrame:

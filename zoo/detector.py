@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -21,6 +20,9 @@ from datamodules.base import TrafficDataModule
 from datamodules.clock import from_wall_clock
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require, some, warn
+from datamodules.ids import renamings
+from datamodules.readers import read_again
+from datamodules.readers.in_memory import is_table
 from datamodules.split import Split
 from zoo import checkpoint, migrations
 from zoo.alarms import thresholds
@@ -197,8 +199,15 @@ class Detector(LightningModule):
     def fitted(self) -> bool:
         return self.cutoff is not None
 
-    def detect(self, data: TrafficData) -> Detection:
-        """Score `data`. Sensors are matched by id; one that the model does not know gets no scores."""
+    def read(self, source: Any, **options: Any) -> TrafficData:
+        """Like `datamodules.read`, but as the training data was read, and with what is known of its sensors."""
+        require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        return read_again(source, options, self.layout.recipe, self.layout.furnish)
+
+    def detect(self, data: TrafficData | Any) -> Detection:
+        """Score `data`, which may also be a DataFrame or an Arrow table. Sensors are matched by id; one that the
+        model does not know gets no scores."""
+        data = self.read(data) if is_table(data) else data
         readings, placement = self.arrange(data)
         assert self.cutoff is not None
         estimate = self._evaluate(readings)
@@ -216,19 +225,27 @@ class Detector(LightningModule):
             ),
             threshold=self.cutoff,
             _types=None if estimate.types is None else (placement.back(estimate.types, 0), self.anomaly_types),
-            _usual=partial(self.layout.usual_for, data, expected),
+            _layout=self.layout,
             _onsets=self.onsets_only,
         )
 
     def arrange(self, data: TrafficData) -> tuple[Readings, Placement]:
         """`data` as the fitted model takes it, and the way back."""
-        require(isinstance(data, TrafficData), "Give `TrafficData`, from `read` or `TrafficData.from_frame`.")
+        require(isinstance(data, TrafficData), "Give `TrafficData` from `read`, a DataFrame or an Arrow table.")
         require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
         layout = self.layout.for_sensors(data.sensors) if self.scores_new_sensors else self.layout
         readings, placement = layout.arrange(data, self.causal)
         unknown = [data.sensors[n] for n in np.flatnonzero((placement.columns < 0) & data.observed.any(axis=0))]
         if unknown:
             warn(f"The model has learnt nothing of {some(unknown)}, so those readings get no score.")
+        if absent := [layout.sensors[n] for n in np.setdiff1d(np.arange(len(layout.sensors)), placement.columns)]:
+            warn(f"The data lacks {some(absent)}, which the model knows.")
+        if (
+            not data.places
+            and not layout.places
+            and (renamed := renamings(layout.sensors, data.sensors, placement.columns))
+        ):
+            warn(renamed)
         self._require_memory(len(readings), len(layout.sensors), self.device)
         return readings.to(self.device), placement
 

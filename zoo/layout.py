@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,13 +12,15 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from datamodules.clock import DAY, WEEK, describe_seconds, from_wall_clock, wall_clock
+from datamodules.clock import DAY, HOUR, WEEK, describe_seconds, from_wall_clock, wall_clock
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask
-from datamodules.errors import require, some
+from datamodules.errors import require, some, warn
 from datamodules.graphs import Graph
+from datamodules.ids import match_ids, plain_id
 from datamodules.places import Mileposts, Places
 from datamodules.quantities import OTHER, UNKNOWN
+from zoo import checkpoint
 from zoo.findings.surveys import survey_each, usual_of
 from zoo.findings.usual import Usual
 from zoo.readings import Readings
@@ -65,6 +67,7 @@ class Layout:
         zone: The time zone of the training data, if it had one.
         phase: The seconds by which its stamps lie past a whole step.
         places, quantities, mileposts: As in `TrafficData`. The quantities are those that the model took them for.
+        recipe: How the training data was read; see `Notes`.
         usual: What the findings took as usual in the training data. Checkpoints of format 1 have none.
     """
 
@@ -81,6 +84,7 @@ class Layout:
     places: tuple[str, ...] | None = None
     quantities: tuple[str, ...] | None = None
     mileposts: Mileposts | None = None
+    recipe: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: TrafficData) -> Layout:
@@ -102,6 +106,7 @@ class Layout:
             places=data.places and tuple(data.places[column] for column in columns),
             quantities=tuple(data.sites.quantities[columns].tolist()),
             mileposts=data.mileposts and data.mileposts.select(columns),
+            recipe=checkpoint.plain(data.notes.recipe) if data.notes else {},
         )
 
     @cached_property
@@ -114,13 +119,17 @@ class Layout:
     def columns_of(self, data: TrafficData) -> np.ndarray:
         """The column of each of its sensors, or -1. By id, or else by place and quantity: a model of speeds and flows
         knows a file of speeds alone, and the reverse."""
-        columns = pd.Index(self.sensors).get_indexer(pd.Index(data.sensors))
+        columns = match_ids(self.sensors, data.sensors)
         if (columns < 0).any() and (self.places or data.places):
             known = {
                 key: column
-                for column, key in enumerate(zip(self.places or self.sensors, self.sites.quantities, strict=True))
+                for column, key in enumerate(
+                    zip(map(plain_id, self.places or self.sensors), self.sites.quantities, strict=True)
+                )
             }
-            for column, key in enumerate(zip(data.places or data.sensors, data.sites.quantities, strict=True)):
+            for column, key in enumerate(
+                zip(map(plain_id, data.places or data.sensors), data.sites.quantities, strict=True)
+            ):
                 if columns[column] < 0 and known.get(key, -1) not in columns[columns >= 0]:
                     columns[column] = known.get(key, -1)
         return columns
@@ -176,8 +185,36 @@ class Layout:
         return Readings(*tensors, self.step, marks, holiday, int(rows[first]), onsets), placement
 
     def clock_of(self, times: pd.DatetimeIndex) -> np.ndarray:
-        """On the clock that the model learnt by, where both it and `times` have a zone."""
-        return wall_clock(times.tz_convert(self.zone) if self.zone and times.tz else times)
+        return wall_clock(self.on_its_clock(times))
+
+    def on_its_clock(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """In the zone that the model learnt by, where both it and `times` have one.
+
+        One UTC offset is no zone: winter's says nothing of summer. So local times that go on from it stay as they are.
+        """
+        if not self.zone or not times.tz or str(times.tz) == self.zone:
+            return times
+        converted = times.tz_convert(self.zone)
+        if self.zone.startswith("UTC") and str(times.tz) != "UTC":
+            apart = np.abs(wall_clock(times) - wall_clock(converted)).max()
+            if apart <= HOUR and (self.zone != "UTC" or self._was_utc(times.tz)):
+                return times
+            if self.zone == "UTC" and apart == HOUR and str(times.tz).startswith("UTC"):
+                warn("The model learnt by UTC. If these times are its summer time, as in Britain, set `timezone`.")
+        return converted
+
+    def _was_utc(self, zone: Any) -> bool:
+        """Whether that zone's clock was UTC on all the days of training."""
+        days = None if self.usual is None else from_wall_clock(self.usual.days * DAY).tz_localize("UTC")
+        return days is not None and np.array_equal(wall_clock(days), wall_clock(days.tz_convert(zone)))
+
+    def before(self, data: TrafficData) -> tuple[np.ndarray, np.ndarray] | None:
+        """The history's readings of its sensors before it begins, and their clock."""
+        if self.history is None:
+            return None
+        rows, columns = self.history.clock.numpy() < self.clock_of(data.times[:1])[0], self.columns_of(data)
+        values = np.where(columns >= 0, self.history.values.numpy()[rows][:, columns], np.nan)
+        return (values, self.history.clock.numpy()[rows]) if rows.any() else None
 
     def _place(self, array: np.ndarray, placement: Placement, steps: int, empty: float) -> np.ndarray:
         if steps == len(array) and np.array_equal(placement.columns, np.arange(len(self.sensors))):
@@ -248,7 +285,7 @@ class Layout:
         """This layout's steps with other sensors, each with its history if it has one."""
         history = self.history
         if history is not None:
-            columns = torch.from_numpy(pd.Index(self.sensors).get_indexer(pd.Index(sensors)))
+            columns = torch.from_numpy(match_ids(self.sensors, sensors))
             history = replace(history, values=history.values[:, columns].masked_fill_(columns < 0, torch.nan))
         return replace(self, sensors=sensors, history=history, **_WITHOUT_SITES)
 
@@ -270,7 +307,7 @@ class Layout:
         if self.coordinates is not None:
             state["coordinates"] = _tensor(self.coordinates)
         state |= {"country": self.country, "zone": self.zone, "phase": self.phase}
-        state |= {"places": self.places, "quantities": self.quantities}
+        state |= {"places": self.places, "quantities": self.quantities, "recipe": self.recipe}
         if self.mileposts is not None:
             state["mileposts"] = [_tensor(self.mileposts.ends), self.mileposts.roads, self.mileposts.unit]
         if self.history is not None:
@@ -297,6 +334,7 @@ class Layout:
             state.get("places"),
             state.get("quantities"),
             Mileposts(posts[0].cpu().numpy(), *posts[1:]) if (posts := state.get("mileposts")) else None,
+            state.get("recipe", {}),
         )
 
 

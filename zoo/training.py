@@ -9,6 +9,8 @@ from lightning import Trainer
 from datamodules.base import InMemory, TrafficDataModule
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require
+from datamodules.readers import read
+from datamodules.readers.in_memory import is_table
 from zoo import ranks
 from zoo.detector import Detector
 
@@ -23,18 +25,20 @@ TRAINER_DEFAULTS: dict[str, Any] = {
 }
 
 
-def fit(model: Detector, data: TrafficData | TrafficDataModule, **trainer_arguments: Any) -> Detector:
+def fit(model: Detector, data: TrafficData | TrafficDataModule | Any, **trainer_arguments: Any) -> Detector:
     """Fit and calibrate `model`, and return it.
 
     Args:
         model: From `zoo.create`.
-        data: All of a `TrafficData` is learnt from; of a datamodule, all but its test part.
+        data: A `TrafficData`, DataFrame or Arrow table is learnt from whole; a datamodule but for its test part.
         trainer_arguments: For `lightning.Trainer`.
     """
+    if is_table(data):
+        data = read(data)
     if isinstance(data, TrafficData):
         data = InMemory(data, val=0, test=0)
     if not isinstance(data, TrafficDataModule):
-        raise InputError("Give `TrafficData`, from `read` or `TrafficData.from_frame`, or a datamodule.")
+        raise InputError("Give `TrafficData` from `read`, a DataFrame, an Arrow table or a datamodule.")
     trainer = make_trainer(TRAINER_DEFAULTS | trainer_arguments)
     trainer.fit(model, datamodule=data)
     ranks.leave()

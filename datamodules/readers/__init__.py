@@ -5,8 +5,9 @@ Nothing here imports torch.
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import fields, replace
 from pathlib import Path, PurePath
 from typing import Any
@@ -17,6 +18,7 @@ import pandas as pd
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require
 from datamodules.notes import Notes
+from datamodules.readers import in_memory, recipe
 from datamodules.readers.arrays import published
 from datamodules.readers.arrays.challenge import is_challenge, read_challenge
 from datamodules.readers.cells.distinct import choose
@@ -38,35 +40,68 @@ from datamodules.readers.tables.found import Found, from_frame, join_tables
 PathLike = str | os.PathLike[str]
 
 
-def read(path: PathLike | Sequence[PathLike], **options: Any) -> TrafficData:
-    """Read a table of traffic data as it was saved: one file, several, a folder or an archive.
+def read(path: PathLike | Sequence[PathLike] | Any, **options: Any) -> TrafficData:
+    """Read traffic data as it was saved: one file, several, a folder or an archive; or a DataFrame or Arrow table.
 
     The result's `notes` say what was understood. Where a file could be read in two ways, an `InputError` names
     the option that settles it. `datamodules.readers.options.Options` lists them all.
     """
+    return read_again(path, options, {})
+
+
+def read_again(
+    source: Any,
+    given: Mapping[str, Any],
+    earlier: Mapping[str, Any],
+    furnish: Callable[[TrafficData], TrafficData] | None = None,
+) -> TrafficData:
+    """`read`, by the recipe of `earlier` data. `furnish` adds what is known of the sensors, which a log may need."""
     known = [field.name for field in fields(Options)]
-    for name in options:
+    for name in given:
         require(name in known, f"`read` has no option {name!r}; it takes {', '.join(known)}.")
-    chosen, notes = Options(**options), Notes()
-    files = list_files([Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path], notes)
-    if len(files) == 1 and is_challenge(files[0]):
-        data, notes.layout, notes.files = read_challenge(files[0]).sampled(), "ATD", [files[0].name]
-    else:
-        found = list(_entries(files, chosen, notes))
-        require(found, "The files hold graphs or logs, but no readings.")
-        parts = told_apart(found)
-        data = with_sites(to_grid(parts, chosen, notes), parts, notes)
-    data = replace(data, country=chosen.country, notes=notes)
+    notes = Notes(earlier=dict(earlier))
+    chosen = recipe.following(Options(**given), notes)
+    source = in_memory.as_frame(source) if in_memory.is_table(source) else list_files(_paths(source), notes)
+    data = None
+    if (as_before := recipe.in_earlier_form(chosen, earlier)) != chosen:
+        with suppress(InputError):
+            data, notes = _readings(source, as_before, tried := deepcopy(notes)), tried
+    data = replace(data or _readings(source, chosen, notes), country=chosen.country, notes=notes)
+    recipe.record(chosen, notes)
     if chosen.quantity is not None:
         data = with_quantity(data, chosen.quantity)
     if chosen.graph is not None:
         data = with_graph(data, Path(chosen.graph), notes, chosen.encoding)
     if chosen.coordinates is not None:
         data = with_coordinates(data, Path(chosen.coordinates), notes, chosen.encoding)
+    data = furnish(data) if furnish else data
     if chosen.labels is not None and Path(chosen.labels).is_file():
         data = with_label_file(data, Path(chosen.labels), chosen, notes, read)
     require(chosen.labels is None or data.labels is not None, f"{chosen.labels} does not exist.")
     return data
+
+
+def _paths(source: Any) -> list[Path]:
+    paths = list(source) if isinstance(source, Iterable) and not isinstance(source, str | Mapping) else [source]
+    require(
+        all(isinstance(each, str | os.PathLike) for each in paths),
+        f"Give a file, a DataFrame or an Arrow table to read, not a {type(source).__name__}.",
+    )
+    return [Path(each) for each in paths]
+
+
+def _readings(source: list[Path] | pd.DataFrame, options: Options, notes: Notes) -> TrafficData:
+    if isinstance(source, pd.DataFrame):
+        notes.files = [in_memory.NAME]
+        found = [to_entries(in_memory.found_in(source), in_memory.NAME, options, notes)]
+    elif len(source) == 1 and is_challenge(source[0]):
+        notes.layout, notes.files = "ATD", [source[0].name]
+        return read_challenge(source[0]).sampled()
+    else:
+        found = list(_entries(source, options, notes))
+        require(found, "The files hold graphs or logs, but no readings.")
+    parts = told_apart(found)
+    return with_sites(to_grid(parts, options, notes), parts, notes)
 
 
 def _entries(files: list[Path], options: Options, notes: Notes) -> Iterator[Entries]:

@@ -24,7 +24,9 @@ def summarise(data: TrafficData) -> dict[str, Any]:
     skipped = np.diff(elapsed_steps(data.times, data.step)) - 1
     longest = int(skipped.argmax()) if skipped.any() else None
     return {
-        **({} if data.notes is None else asdict(data.notes)),
+        **(
+            {} if data.notes is None else {name: part for name, part in asdict(data.notes).items() if name != "earlier"}
+        ),
         "sensors": len(data.sensors),
         "sensor_ids": list(data.sensors),
         "places": len(data.sites),

@@ -26,26 +26,27 @@ class Fault(NamedTuple):
     clear: bool = True
 
 
-def find_faults(data: TrafficData) -> Iterator[Fault]:
+def find_faults(data: TrafficData, before: tuple[np.ndarray, np.ndarray] | None = None) -> Iterator[Fault]:
+    """`before` holds earlier readings and their clock, which the data may replay."""
     if data.paths is not None:  # flows that were counted from trips have no sensor that could fail
         return
-    clock, step = wall_clock(data.times), data.step.total_seconds()
+    table, clock, step = data.values, wall_clock(data.times), data.step.total_seconds()
+    hour, past = clock % DAY // HOUR + 24 * (clock % WEEK >= 5 * DAY), 0
+    if before is not None and len(clock) * step >= _REPLAY_FOR:
+        table, clock, past = np.concatenate([before[0], table]), np.concatenate([before[1], clock]), len(before[1])
     order = np.argsort(clock, kind="stable")
     earlier = []
     for lag in _REPLAY_LAGS:
         row = order[np.searchsorted(clock[order], clock - lag)]
-        earlier.append(np.where(clock[row] == clock - lag, row, -1))
-    suspects = [_may_replay(data.values, row) for row in earlier]
-    hour = clock % DAY // HOUR + 24 * (clock % WEEK >= 5 * DAY)
+        earlier.append(np.where((clock[row] == clock - lag) & (np.arange(len(clock)) >= past), row, -1))
+    suspects = [_may_replay(table, row) for row in earlier]
     for first in range(0, len(data.sensors), 64):
-        for column, values in enumerate(np.ascontiguousarray(data.values[:, first : first + 64].T), first):
-            rows = np.flatnonzero(~np.isnan(values))
-            for run, clear in _flat_runs(values[rows], hour[rows], step):
-                yield Fault("dead" if values[rows[run[0]]] == 0 else "stuck", column, rows[run], clear)
-            lags = [row for row, suspect in zip(earlier, suspects, strict=True) if suspect[column]]
-            yield from (
-                Fault("replaying", column, run) for run in (_replays(values, lags, clock, step) if lags else ())
-            )
+        for column, values in enumerate(np.ascontiguousarray(table[:, first : first + 64].T), first):
+            rows = np.flatnonzero(~np.isnan(values[past:]))
+            for run, clear in _flat_runs(values[past + rows], hour[rows], step):
+                yield Fault("dead" if values[past + rows[run[0]]] == 0 else "stuck", column, rows[run], clear)
+            if lags := [row for row, suspect in zip(earlier, suspects, strict=True) if suspect[column]]:
+                yield from (Fault("replaying", column, run - past) for run in _replays(values, lags, clock, step))
 
 
 def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from collections.abc import Callable
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
@@ -36,12 +37,12 @@ def add_reading_options(parser: Parser) -> None:
         group.add_argument(*flags, help=summary, action="append" if field.name in _MANY else "store")
 
 
-def read_data(options: argparse.Namespace) -> "TrafficData":
+def read_data(options: argparse.Namespace, reader: Callable[..., "TrafficData"] | None = None) -> "TrafficData":
     from datamodules.readers import Options, read
 
     names = [field.name for field in fields(Options)]
     try:
-        data = read(options.data, **{name: getattr(options, name) for name in names})
+        data = (reader or read)(options.data, **{name: getattr(options, name) for name in names})
     except InputError as error:
         raise InputError(_as_flags(str(error), names)) from error
     if data.notes is not None:

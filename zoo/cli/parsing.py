@@ -15,6 +15,7 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 import datamodules
 from datamodules.base import TrafficDataModule
 from datamodules.errors import InputError
+from zoo.checkpoint import plain
 from zoo.cli.complaints import explain
 from zoo.cli.configs import find_config
 from zoo.cli.options import add_output_options, allow_local_imports
@@ -103,6 +104,8 @@ class Setup(LightningCLI):
             config.pop(key, None)
         data = config["data"].get("init_args", {})
         data.update({key: _absolute(data[key]) for key in _FILES if key in data})
+        if "recipe" in data and (notes := self.datamodule.split.data.notes) is not None:
+            data["recipe"] = plain(notes.recipe)
         name = type(self.datamodule).__name__
         if getattr(datamodules, name, None) is type(self.datamodule):
             config["data"]["class_path"] = f"datamodules.{name}"

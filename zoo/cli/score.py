@@ -40,7 +40,7 @@ def run(arguments: list[str]) -> None:
     model.show_progress = True
     reconstruct = getattr(model, "reconstruct", None)
     require(reconstruct or not options.reconstruction, f"{model.model_name()} has no reconstruction; gpr has.")
-    data = read_data(options)
+    data = read_data(options, model.read)
     print_understanding(data)
     found = model.detect(data)
     metrics = evaluate(found)

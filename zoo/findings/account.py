@@ -56,7 +56,7 @@ class Account:
             found, untold, model = self._queues(model)
             found = list(with_holiday_jams(self._backgrounds[0], found))
         for part, background in zip(self._parts, self._backgrounds, strict=True):
-            own, more = self._of_part(part, background, model)
+            own, more = ([], 0) if part.summed else self._of_part(part, background, model)
             found, untold = merged(found, own, data.sites) if len(self._parts) > 1 else found + own, untold + more
         self.findings = sorted(without_echoes(found, data.sites), key=_rank)
         if survey.inferred_calendar is not None:

@@ -1,6 +1,7 @@
 """A survey for each quantity, since a network's speeds and its flows have nothing usual in common."""
 
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,26 +15,30 @@ from zoo.findings.usual import BY_SENSOR, Usual
 
 
 class Part(NamedTuple):
-    """`columns` are those of the whole data."""
+    """`columns` are those of the whole data. If they are `summed` from others, they have nothing new to tell."""
 
     quantity: str
     columns: np.ndarray
     survey: Survey
+    summed: bool = False
 
 
 def survey_each(data: TrafficData, known: Usual | None = None, faults: list[Fault] | None = None) -> list[Part]:
     """The flows come first, and settle the calendar."""
     quantities, parts = data.sites.quantities, list[Part]()
-    if len(set(quantities)) == 1:
+    sums = np.isin(data.sensors, list(data.notes.sums if data.notes else []))
+    sums &= not sums.all()
+    if len(set(quantities)) == 1 and not sums.any():
         return [Part(str(quantities[0]), np.arange(len(quantities)), Survey(data, known, faults))]
-    for quantity in filter(quantities.__contains__, QUANTITIES):
-        columns = np.flatnonzero(quantities == quantity)
+    for summed, quantity in product((False, True), QUANTITIES):
+        if not len(columns := np.flatnonzero((quantities == quantity) & (sums == summed))):
+            continue
         own = replace(data.select([data.sensors[column] for column in columns]), quantities=(quantity,) * len(columns))
         if parts:
             own = replace(own, country=parts[0].survey.calendar or NO_COUNTRY)
         place = {column: position for position, column in enumerate(columns.tolist())}
         theirs = faults and [each._replace(column=place[each.column]) for each in faults if each.column in place]
-        parts.append(Part(quantity, columns, Survey(own, known, theirs)))
+        parts.append(Part(quantity, columns, Survey(own, known, theirs), summed))
     return parts
 
 

@@ -1,5 +1,7 @@
 """From cells to numbers."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from datamodules.readers.cells.vocabulary import MISSING, tidy
 from datamodules.readers.options import Options
 
 _SENTINELS = (-1, -9, -99, -999, -9999, -99999)
+_SAMPLE = 2000  # rows
 _MOST_UNREADABLE = 0.2
 
 
@@ -40,6 +43,8 @@ def parse_numbers(table: pd.DataFrame, separator: str | None, options: Options, 
                 f"The readings hold text such as {examples}; set `value`, or `missing`.",
             )
             notes.loss(f"{lost:,} cells hold text such as {examples}, and count as missing.")
+    sample = values[:: len(values) // _SAMPLE + 1]
+    notes.recipe["whole"] = notes.recipe.get("whole", True) and not (sample[np.isfinite(sample)] % 1).any()
     return blank_markers(values, marker, notes)
 
 
@@ -71,7 +76,7 @@ def _parse(
     cells = cells.mask(
         cells.str.fullmatch(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d+)?"), cells.str.replace("[ '’]", "", regex=True)
     )
-    decimal = decimal or _decimal_mark(cells[cells.str.fullmatch(r"[-+]?[\d.,]+")], separator)
+    decimal = decimal or _decimal_mark(cells[cells.str.fullmatch(r"[-+]?[\d.,]+")], separator, notes)
     thousands = "," if decimal == "." else "."
     grouped = cells.str.fullmatch(rf"[-+]?\d{{1,3}}([{thousands}]\d{{2,3}})*[{thousands}]\d{{3}}([{decimal}]\d+)?")
     if grouped.any():
@@ -84,7 +89,7 @@ def _parse(
     return numbers, (~sound & ~empty).to_numpy()
 
 
-def _decimal_mark(cells: pd.Series, separator: str | None) -> str:
+def _decimal_mark(cells: pd.Series, separator: str | None, notes: Notes) -> str:
     """A mark is decimal if some number cannot have it as a mark of thousands."""
 
     def proves(mark: str, other: str) -> pd.Series:
@@ -98,11 +103,20 @@ def _decimal_mark(cells: pd.Series, separator: str | None) -> str:
             f"The readings mix decimal marks, as in {cells[dots].iloc[0]} and {cells[commas].iloc[0]}; set `decimal`."
         )
     marked = cells[cells.str.fullmatch(r"[-+]?\d{1,3}[.,]\d{3}")]
-    if dots.any() or commas.any() or marked.empty:
-        return "," if commas.any() else "."
+    if marked.empty and not (dots.any() or commas.any()):
+        return "."
+    proven = "," if commas.any() else "." if dots.any() else None
+    notes.recipe["decimal"] = decimal = proven or _likelier_mark(cells, marked, separator, notes.earlier)
+    return decimal
 
+
+def _likelier_mark(cells: pd.Series, marked: pd.Series, separator: str | None, earlier: dict[str, Any]) -> str:
     # All that is left looks like 1,234. Whole numbers that run up to a thousand and stop there speak for thousands.
     mark = marked.iloc[0][-4]
+    if earlier.get("whole"):  # the training data had no fractions
+        return "," if mark == "." else "."
+    if "decimal" in earlier:
+        return earlier["decimal"]
     whole = cells[cells.str.fullmatch(r"\d{1,18}")].astype("int64")
     if len(whole) and 500 <= whole.max() < 1000 and len(marked) > 2:
         return "," if mark == "." else "."
