@@ -49,6 +49,11 @@ def find_faults(data: TrafficData, before: tuple[np.ndarray, np.ndarray] | None 
                 yield from (Fault("replaying", column, run - past) for run in _replays(values, lags, clock, step))
 
 
+def least_flat(step: int, zero: bool) -> int:
+    """The seconds for which a sensor must read zero, or one other value, before that can be a fault."""
+    return max(_DEAD_FOR if zero else _STUCK_FOR, _LEAST_READINGS * step)
+
+
 def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each stretch of true begins, and where it has ended."""
     edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))

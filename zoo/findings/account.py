@@ -107,6 +107,15 @@ class Account:
             ]
         return found, untold
 
+    @property
+    def parts(self) -> list[Part]:
+        return self._parts
+
+    @property
+    def settled(self) -> np.ndarray:
+        """(N,) the level on the data's last day, without the single days' swings."""
+        return side_by_side(self._parts, [each.settled[each.here[-1]] for each in self._backgrounds])
+
     def table(self) -> pd.DataFrame:
         ids, found, stamp = self.data.places or self.data.sensors, self.findings, self.data.times.dtype
         return pd.DataFrame(

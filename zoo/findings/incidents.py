@@ -38,6 +38,19 @@ def most_told(sensor_weeks: float) -> int:
     return round(_ALWAYS_TOLD + _PER_ROOT * np.sqrt(sensor_weeks))
 
 
+def least_told(evidence: list[float], sensor_weeks: float) -> float:
+    """The evidence that a further incident needs to be told, beside those that have this much."""
+    most = most_told(sensor_weeks)
+    ranked = sorted(evidence, reverse=True) + [0.0] * 2 * most
+    return max(_LEAST_EVIDENCE, min(ranked[most - 1], _UNMISTAKABLE), ranked[2 * most - 1])
+
+
+def is_far(observed: np.ndarray, usual: np.ndarray, distance: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+    """Whether readings at this `distance`, in spreads, may be part of an incident."""
+    far = (distance > _LEAST_DISTANCE) & (np.abs(observed - usual) > _LEAST_CHANGE * np.abs(usual))
+    return far & ~(speeds & (observed > usual))  # a jam that did not come is no incident
+
+
 def find_incidents(
     background: Background, model: Flags, changes: list[Change], larger: list[Finding]
 ) -> tuple[list[Finding], int]:
@@ -97,6 +110,5 @@ def _unexplained(background: Background, flags: np.ndarray, changes: list[Change
             shared[finding.spans[0][0] : finding.spans[0][1] + 1] = _UNSETTLED**2 if background.is_network else np.inf
     spread = survey.spread[hour, columns] * np.maximum(doubt[background.here[day], columns], shared[rows])
     distance = np.abs(root(observed) - root(usual)) / spread
-    far = (distance > _LEAST_DISTANCE) & (np.abs(observed - usual) > _LEAST_CHANGE * np.abs(usual))
-    far &= ~(survey.speeds[columns] & (observed > usual))  # a jam that did not come is no incident
+    far = is_far(observed, usual, distance, survey.speeds[columns])
     return Cells(rows, columns, observed, usual, distance**2 / hours.steps_each, np.zeros_like(rows)).at(far)

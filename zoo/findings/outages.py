@@ -52,6 +52,11 @@ def _surprising(lengths: np.ndarray, cells: int, least: int) -> np.ndarray:
     return long & ((-lengths * np.log(chance) >= _LEAST_SURPRISE) | (chance < 0.02) | (lengths == cells))
 
 
+def feed_patience(sensors: int) -> int:
+    """The seconds without a reading from any of so many sensors that are an outage."""
+    return _FEED_SILENT if sensors >= _LEAST_FEED else _SENSOR_SILENT
+
+
 def feed_outage(survey: Survey) -> Iterator[Finding]:
     """One finding for all the times that no sensor reported. Those may have no row at all."""
     hours, data = survey.hours, survey.data
@@ -64,7 +69,7 @@ def feed_outage(survey: Survey) -> Iterator[Finding]:
         due = (days[:, None] * hours.per_day + np.unique(due % hours.per_day)).ravel()
     place = week * len(due) + np.searchsorted(due, slots)
     lengths = np.diff(place) - 1
-    seconds = _FEED_SILENT if len(data.sensors) >= _LEAST_FEED else _SENSOR_SILENT
+    seconds = feed_patience(len(data.sensors))
     if (
         len(fed) < 2
         or not (

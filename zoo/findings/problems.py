@@ -12,7 +12,7 @@ from zoo.findings.finding import CLOCK, FAULT, OUTAGE, Finding
 from zoo.findings.outages import Spans, feed_outage, occasions, silences
 from zoo.findings.survey import Survey
 
-_SAID = {
+SAID = {
     "silent": "reported nothing for {lasted}",
     "dead": "read zero for {lasted}, although traffic was to be expected",
     "stuck": "stuck at one value for {lasted}",
@@ -24,15 +24,15 @@ _SAID = {
 def data_problems(survey: Survey) -> Iterator[Finding]:
     yield from _clock_errors(survey)
     yield from feed_outage(survey)
-    yield from _by_sensor(survey, "silent", silences(survey))
+    yield from by_sensor(survey, "silent", silences(survey))
     by_cause: dict[str, dict[int, Spans]] = defaultdict(lambda: defaultdict(list))
     for kind, column, rows, _ in survey.faults:
         by_cause[kind][column] += stretches(rows) if kind == "impossible" else [(int(rows[0]), int(rows[-1]))]
     for cause, spans in by_cause.items():
-        yield from _by_sensor(survey, cause, spans)
+        yield from by_sensor(survey, cause, spans)
 
 
-def _by_sensor(survey: Survey, cause: str, spans: dict[int, Spans]) -> Iterator[Finding]:
+def by_sensor(survey: Survey, cause: str, spans: dict[int, Spans]) -> Iterator[Finding]:
     """Sensors whose longest spell is the same have one cause."""
     data, hours = survey.data, survey.hours
     lost = {column: sum(last - first + 1 for first, last in own) for column, own in spans.items()}
@@ -47,7 +47,7 @@ def _by_sensor(survey: Survey, cause: str, spans: dict[int, Spans]) -> Iterator[
         lasted = (
             f"{'' if alike else 'up to '}{words.length(lost[worst] * hours.step)}{' in all' * (len(spans[worst]) > 1)}"
         )
-        said = _SAID[cause].format(lasted=lasted, readings=readings)
+        said = SAID[cause].format(lasted=lasted, readings=readings)
         if cause == "silent" and lost[worst] == len(data.times):
             said = "has no reading in this data"
         detail = occasions([(data.times[first], data.times[last]) for first, last in every], survey)
