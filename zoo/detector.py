@@ -24,7 +24,6 @@ from datamodules.ids import renamings
 from datamodules.readers import read_again
 from datamodules.readers.in_memory import is_table
 from datamodules.split import Split
-from datamodules.trajectories import is_fixes, read_fixes_as
 from zoo import checkpoint, migrations
 from zoo.alarms import thresholds
 from zoo.alarms.catching import threshold_for_budget
@@ -33,9 +32,11 @@ from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
 from zoo.detection import Detection
 from zoo.findings.surveys import side_by_side, survey_each, usual_of
 from zoo.layout import Layout, Placement
+from zoo.lessons import learnt_until, lessons
 from zoo.memory import less_data, require_memory
 from zoo.panels import Panel
 from zoo.readings import Readings
+from zoo.streams import Window
 
 Record = TypeVar("Record", bound=NamedTuple)
 
@@ -69,6 +70,9 @@ class Detector(LightningModule):
 
     shares_work: bool = False
     """Whether the model splits its work with `zoo.ranks.share`. If not, the first rank works alone."""
+
+    updates: bool = False
+    """Whether `update` can teach it later data. Such a model writes `learn_on`."""
 
     scores_new_sensors: ClassVar[bool] = False
     """Whether it can score a sensor that it was not fitted on. In a split by sensor, such a model sees no test
@@ -131,6 +135,15 @@ class Detector(LightningModule):
     def panels(self, found: Detection) -> list[Panel]:
         """What the model adds to the report on `found`."""
         return []
+
+    def stream(self, history: Readings) -> Callable[[Readings], Estimate]:
+        """For a causal model: a function to call with each batch of the steps that follow `history`. The last rows of
+        its result are theirs. The default estimates the history anew each time, which is slow if that is long."""
+        return Window(self._evaluate, history, self.history_steps())
+
+    def learn_on(self, readings: Readings) -> None:
+        """Learn from the `wanted` rows, which span a week at most. `keep` new tensors; change none in place."""
+        raise NotImplementedError
 
     # What a model uses
 
@@ -203,8 +216,11 @@ class Detector(LightningModule):
     def read(self, source: Any, **options: Any) -> TrafficData:
         """Like `datamodules.read`, but as the training data was read, and with what is known of its sensors."""
         require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
-        if "fixes" in self.layout.recipe and not is_table(source) and is_fixes(source, **options):
-            return self.layout.furnish(read_fixes_as(source, self.layout.recipe["fixes"], **options))
+        if "fixes" in self.layout.recipe and not is_table(source):
+            from datamodules.trajectories import is_fixes, read_fixes_as
+
+            if is_fixes(source, **options):
+                return self.layout.furnish(read_fixes_as(source, self.layout.recipe["fixes"], **options))
         return read_again(source, options, self.layout.recipe, self.layout.furnish)
 
     def detect(self, data: TrafficData | Any) -> Detection:
@@ -231,6 +247,34 @@ class Detector(LightningModule):
             _layout=self.layout,
             _onsets=self.onsets_only,
         )
+
+    def update(self, data: TrafficData | Any) -> "Detector":
+        """Learn on from those sound readings of `data` that come after all that the model has learnt from."""
+        self.require_updates()
+        data = self.read(data) if is_table(data) else data
+        readings = self.arrange(data)[0]
+        layout, cutoff, kept = self.layout, self.cutoff, {name: getattr(self, name) for name in self._kept}
+        try:
+            with torch.no_grad():
+                for week, after in lessons(layout, data, readings, self.history_steps()):
+                    self.learn_on(week.to(self.device))
+                    self.layout = after
+        except BaseException:
+            self._forget()
+            self.keep(**kept)
+            self.layout, self.cutoff = layout, cutoff
+            raise
+        return self
+
+    def require_updates(self) -> None:
+        """Refuse now what `update` would refuse whatever the data."""
+        require(
+            self.updates,
+            f"This {self.model_name()} cannot learn on, so fit it again on the newer data; "
+            "context (from revision 2), incident and profile can.",
+        )
+        require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        learnt_until(self.layout)
 
     def arrange(self, data: TrafficData) -> tuple[Readings, Placement]:
         """`data` as the fitted model takes it, and the way back."""

@@ -69,6 +69,7 @@ class Layout:
         places, quantities, mileposts: As in `TrafficData`. The quantities are those that the model took them for.
         recipe: How the training data was read; see `Notes`.
         usual: What the findings took as usual in the training data. Checkpoints of format 1 have none.
+        until: The clock at the last step learnt from. Older checkpoints have none.
     """
 
     sensors: tuple[str, ...]
@@ -85,6 +86,7 @@ class Layout:
     quantities: tuple[str, ...] | None = None
     mileposts: Mileposts | None = None
     recipe: dict[str, Any] = field(default_factory=dict)
+    until: int | None = None
 
     @classmethod
     def of(cls, data: TrafficData) -> Layout:
@@ -107,6 +109,7 @@ class Layout:
             quantities=tuple(data.sites.quantities[columns].tolist()),
             mileposts=data.mileposts and data.mileposts.select(columns),
             recipe=checkpoint.plain(data.notes.recipe) if data.notes else {},
+            until=int(wall_clock(data.times).max()),
         )
 
     @cached_property
@@ -306,7 +309,7 @@ class Layout:
             state["graph"] = [_tensor(self.graph.edge_index), _tensor(self.graph.edge_weight)]
         if self.coordinates is not None:
             state["coordinates"] = _tensor(self.coordinates)
-        state |= {"country": self.country, "zone": self.zone, "phase": self.phase}
+        state |= {"country": self.country, "zone": self.zone, "phase": self.phase, "until": self.until}
         state |= {"places": self.places, "quantities": self.quantities, "recipe": self.recipe}
         if self.mileposts is not None:
             state["mileposts"] = [_tensor(self.mileposts.ends), self.mileposts.roads, self.mileposts.unit]
@@ -335,6 +338,7 @@ class Layout:
             state.get("quantities"),
             Mileposts(posts[0].cpu().numpy(), *posts[1:]) if (posts := state.get("mileposts")) else None,
             state.get("recipe", {}),
+            state.get("until"),
         )
 
 

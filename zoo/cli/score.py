@@ -22,6 +22,7 @@ def run(arguments: list[str]) -> None:
     add_import_option(parser)
     parser.add_argument("--submission", action="store_true", help="also write the ATD challenge's submission.csv")
     parser.add_argument("--reconstruction", action="store_true", help="also write gpr's reconstruction.parquet")
+    parser.add_argument("--update", action="store_true", help="then learn from the file, and write the new model.ckpt")
     add_reading_options(parser)
     options = parser.parse_intermixed_args(arguments)
 
@@ -40,6 +41,8 @@ def run(arguments: list[str]) -> None:
     model.show_progress = True
     reconstruct = getattr(model, "reconstruct", None)
     require(reconstruct or not options.reconstruction, f"{model.model_name()} has no reconstruction; gpr has.")
+    if options.update:
+        model.require_updates()
     data = read_data(options, model.read)
     print_understanding(data)
     found = model.detect(data)
@@ -47,5 +50,7 @@ def run(arguments: list[str]) -> None:
     more: Writers = {"submission.csv": partial(write_submission, found)} if options.submission else {}
     if reconstruct and options.reconstruction:
         more["reconstruction.parquet"] = partial(write_reconstruction, found.data, *reconstruct(found.data))
+    if options.update:  # on a copy, since the report is of the model that scored
+        more["model.ckpt"] = load(options.checkpoint).update(data).save
     folder.write(Report(found, metrics, model), more)
     print_summary(found, metrics, folder.path)

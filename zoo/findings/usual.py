@@ -18,6 +18,8 @@ _NEARLY_NONE = 0.02  # keeps the logarithm of an empty day finite
 _DAYS_FOR_HOURS = 7  # with fewer, an incident would be its own hour's spread
 _FEW_DAYS = 1.5  # and then each day is part of its own usual, which makes it look closer
 _TAIL, _NORMAL_TAIL = 0.9, 1.645  # so that a sensor that often strays has a wide spread
+_DAYS_KEPT = 731  # by a model that learns on: each season twice
+_SHAPE_RATE, _SHAPE_REACH = 0.2, 2  # a new day's weight in its weekday's shape, and the most spreads that it pulls by
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,3 +123,22 @@ def learn_spread(
     overall = np.where(np.isnan(by_hour).all(axis=0), _FEW_DAYS * pooled, 0.8 * quantile(by_hour))
     floor = np.fmax(overall, 0.005 * root(np.fmax.reduce(np.abs(week), axis=(0, 1))))
     return np.fmax(by_hour, np.fmax(floor, 1e-6)).astype(np.float32)
+
+
+def moved_on(known: Usual, later: Usual, means: np.ndarray, ordinary: np.ndarray) -> Usual:
+    """`known` with the days of `later`, which was surveyed against it and has (D, hours, N) `means`.
+
+    The week takes on the shape of the new days that are (D,) `ordinary`, but not their level, which is measured by it.
+    """
+    days = np.union1d(known.days, later.days)
+    level, here = np.full((len(days), len(known.sensors)), np.nan, np.float32), np.searchsorted(days, later.days)
+    level[np.searchsorted(days, known.days)] = known.level
+    level[here] = np.where(later.level == later.level, later.level, level[here])
+    week, reach = later.week.copy(), _SHAPE_REACH * later.spread
+    for day in np.flatnonzero(ordinary & (later.days > known.days.max())):
+        ratio, usual = ratio_of(later.level[day]), week[later.days[day] % 7]
+        off = root(means[day] / np.where(ratio > _TOO_LOW, ratio, np.nan)) - root(usual)
+        shaped = root(usual) + _SHAPE_RATE * np.nan_to_num(off.clip(-reach, reach))
+        shaped *= np.abs(shaped)
+        usual[:] = shaped * np.nan_to_num(divide(total(usual, 0), total(shaped, 0)), nan=1)
+    return replace(later, week=week, level=level[-_DAYS_KEPT:], days=days[-_DAYS_KEPT:], calendar=known.calendar)

@@ -10,6 +10,7 @@ from datamodules.clock import DAY
 from datamodules.places import Places
 from datamodules.quantities import FASTEST_READING, FLOW, OCCUPANCY, OTHER, SPEED, TRAVEL_TIME
 from zoo.detector import Estimate
+from zoo.following import follow_table
 from zoo.models.context.calendar import Calendar
 from zoo.readings import Readings
 from zoo.solver import Solver
@@ -19,6 +20,7 @@ _ALARMS_A_DAY = 0.25  # at each place, true or false: what the automatic thresho
 _CRAWL = 0.02  # of a column's usual size; keeps a standstill's logarithm finite
 _EMPTY = 0.25  # likewise for counts and occupancy, whose small values are mostly noise
 _MOST = 1e3  # times that size; no reading tells more
+_NEAR, _NEAR_EMPTY = 0.2, 0.05  # of the usual value and of that size; a reading further off is learnt only if it recurs
 
 
 class Roadside(Solver):
@@ -33,6 +35,7 @@ class Roadside(Solver):
 
     size: Tensor  # (N,) each column's usual reading
     usual: Tensor  # (7 x steps in a day, N)
+    latest: Tensor  # once updated: each slot's last departure from that
 
     def place_scores(self, readings: Readings) -> Tensor:
         """(T, P), NaN where nothing can be said."""
@@ -46,6 +49,14 @@ class Roadside(Solver):
         usual = calendar.medians(values, calendar.per_slot(readings.observed.float()))
         size = usual.abs().nanmean(dim=0).nan_to_num_()
         self.keep(usual=usual.where(usual == usual, usual.nanmean(dim=0)), size=size.where(size > 0, 1))
+
+    def learn_on(self, readings: Readings) -> None:
+        calendar = Calendar(readings)
+        new = ~calendar.holiday & (torch.arange(len(readings), device=self.device) >= readings.wanted)
+        slot, latest = calendar.slot[new], self.latest if hasattr(self, "latest") else torch.zeros_like(self.usual)
+        reach = _NEAR * self.usual[slot].abs() + _NEAR_EMPTY * self.size
+        usual, latest = follow_table(self.usual, latest, slot, readings.values[new], reach)
+        self.keep(usual=usual, latest=latest)
 
     def preset_threshold(self) -> float:
         readings = self.readings.to(self.device)

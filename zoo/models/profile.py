@@ -2,15 +2,19 @@
 
 from typing import Any, Literal
 
+import torch
 from torch import Tensor
 
-from datamodules.clock import WEEK
+from datamodules.clock import DAY, WEEK
 from datamodules.errors import require
+from zoo.alarms.spread import standardise
 from zoo.detector import Estimate
+from zoo.following import follow_table
 from zoo.readings import Readings
 from zoo.solver import Solver
 
 _LEAST = {"auto": (2, 5), "week": (None, 2), "day": (None, None)}
+_REACH = 3  # spreads; a reading further off is no noise, and is learnt only if it recurs
 
 
 class Profile(Solver):
@@ -18,7 +22,9 @@ class Profile(Solver):
 
     causal = True
     cleans = True
+    updates = True
     table: Tensor  # (slots in a week, N)
+    latest: Tensor  # once updated: each slot's last departure
 
     def __init__(self, period: Literal["auto", "week", "day"] = "auto", **kwargs: Any) -> None:
         """
@@ -35,6 +41,19 @@ class Profile(Solver):
 
     def solve(self, readings: Readings) -> None:
         self.keep(table=readings.weekly_median(*_LEAST[self.period]))
+
+    def learn_on(self, readings: Readings) -> None:
+        period = DAY if self.period == "day" else WEEK
+        table = self.table[: readings.slots_in(period)]
+        latest = self.latest if hasattr(self, "latest") else torch.zeros_like(table)
+        for day in (readings.clock // DAY).unique():
+            part = readings.during(readings.clock // DAY == day)
+            if part.holiday is None or not part.holiday.any():
+                usual = table[part.slot(period)]
+                spread = standardise(usual + 1, usual, self.spread).reciprocal_()
+                table, latest = follow_table(table, latest, part.slot(period), part.values, _REACH * spread)
+        week = torch.arange(len(self.table), device=self.device) * readings.step
+        self.keep(table=table[week % period // readings.step], latest=latest)
 
     def estimate(self, readings: Readings) -> Estimate:
         return Estimate(self.table[readings.slot(WEEK)])

@@ -1,5 +1,6 @@
 """The default detector. Its three ideas are in `weeks`, `steps` and `network`."""
 
+from functools import partial
 from typing import Any
 
 import torch
@@ -9,10 +10,11 @@ from datamodules.clock import WEEK
 from datamodules.errors import require
 from zoo.detector import Estimate
 from zoo.memory import less_data
-from zoo.models.context import network, released, steps, threshold, weeks
+from zoo.models.context import network, released, steps, threshold, updates, weeks
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.chunks import chunks, fill
 from zoo.models.context.levels import DRIFT_DAYS, SHIFT_DAYS
+from zoo.models.context.stream import Comparison, Stream, compare_at_once
 from zoo.readings import Readings
 from zoo.solver import Solver
 
@@ -35,6 +37,8 @@ class Context(Solver):
     loadings: Tensor
     noise: Tensor
     crossing: Tensor  # the automatic threshold
+    latest: Tensor  # once updated: (slots, N) each slot's last departure
+    counts: Tensor  # and those of `threshold.count` over the last weeks
 
     def __init__(self, causal: bool = False, revision: int = 2, **kwargs: Any) -> None:
         """
@@ -44,7 +48,10 @@ class Context(Solver):
         """
         super().__init__(**kwargs)
         require(revision in (1, 2), f"`revision` must be 1 or 2, not {revision}.")
-        self.causal = causal
+        self.causal, self.updates = causal, revision > 1
+
+    def build(self) -> None:
+        self.updates = self.hparams["revision"] > 1  # an old checkpoint's is known only once it is loaded
 
     def check(self, readings: Readings) -> None:
         require(readings.step <= WEEK, "context needs a reading a week or more.")
@@ -81,23 +88,64 @@ class Context(Solver):
         loadings, noise = network.learn_loadings(residuals)
         self.keep(loadings=loadings, noise=noise, dates=calendar.dates, learnt=torch.stack(readings.clock.aminmax()))
         wide, shifted = network.wide_steps(residuals, readings.observed), self.kept_fields(weeks.Usual).shifted
-        crossing = threshold.choose(self._score(residuals, readings), readings.observed, wide, shifted, calendar)
-        self.keep(crossing=torch.tensor(crossing, dtype=torch.float64, device=residuals.device))
+        counts = threshold.count(self._score(residuals, readings), readings.observed, wide, shifted, calendar)
+        self.keep(crossing=torch.tensor(threshold.choose(counts), dtype=torch.float64, device=residuals.device))
+
+    def learn_on(self, readings: Readings) -> None:
+        calendar, new = Calendar(readings), torch.arange(len(readings), device=self.device) >= readings.wanted
+        residuals = self._compare(readings, calendar)[1]
+        latest = self.latest if hasattr(self, "latest") else torch.full_like(self.spreads, torch.nan)
+        tables: dict[str, Tensor] = {}
+        for columns in chunks(readings):
+            raw, usual = readings.values[:, columns], self._usual(columns)
+            usual, departures = updates.move_on(raw, usual, latest[:, columns], calendar, new & ~calendar.holiday)
+            fill(tables, {**usual._asdict(), "latest": departures}, columns, residuals.shape[1])
+        while tables:
+            self.keep(**dict([tables.popitem()]))
+        self.keep(dates=calendar.dates, learnt=torch.stack(readings.clock.aminmax()))
+        if self._rule.kind == "auto":
+            self._move_threshold(residuals, readings, calendar, new)
+
+    def _move_threshold(self, residuals: Tensor, readings: Readings, calendar: Calendar, new: Tensor) -> None:
+        """By the rule that set it, on the scores that the `new` steps had before they were learnt."""
+        wide, shifted = network.wide_steps(residuals, readings.observed), self.kept_fields(weeks.Usual).shifted
+        scores = self._score(residuals, readings)
+
+        def count(rows: Tensor) -> Tensor:
+            return threshold.count(scores, readings.observed & rows[:, None], wide, shifted, calendar)
+
+        weeks_new = int(new.sum()) / (self.layout.cycle_steps * WEEK / self.layout.cycle_seconds)
+        counts = threshold.faded(self.counts if hasattr(self, "counts") else count(~new), weeks_new) + count(new)
+        self.cutoff = threshold.choose(counts)
+        self.keep(counts=counts, crossing=self.crossing.new_tensor(self.cutoff))
 
     def estimate(self, readings: Readings) -> Estimate:
-        if self.hparams["revision"] == 1:
-            return released.estimate(self, readings)
-        calendar = Calendar(readings)
-        rows = weeks.training_days(calendar, self.dates, self.learnt)
+        expected, residuals = self._compare(readings, Calendar(readings))
+        return Estimate(expected, self._score(residuals, readings))
+
+    def _compare(self, readings: Readings, calendar: Calendar) -> tuple[Tensor, Tensor]:
         expected, residuals = (torch.empty_like(readings.values, dtype=torch.float32) for _ in range(2))
         for columns in chunks(readings):
-            usual = weeks.Usual(*(part[..., columns] for part in self.kept_fields(weeks.Usual)))
-            compared = weeks.compare(readings.values[:, columns], usual, calendar, rows, self.causal)
+            compared = compare_at_once(self._comparison(calendar, columns), readings.values[:, columns], calendar)
             expected[:, columns], residuals[:, columns] = compared
-        return Estimate(expected, self._score(residuals, readings))
+        return expected, residuals
+
+    def stream(self, history: Readings) -> Stream:
+        return Stream(self._comparison(Calendar(history), slice(None)), self._score, history)
+
+    def _comparison(self, calendar: Calendar, columns: slice) -> Comparison:
+        if self.hparams["revision"] == 1:
+            return released.Comparison(self, calendar, columns)
+        rows_of = partial(weeks.training_days, dates=self.dates, span=self.learnt)
+        return weeks.Comparison(self._usual(columns), calendar, rows_of, self.causal)
+
+    def _usual(self, columns: slice) -> weeks.Usual:
+        return weeks.Usual(*(part[..., columns] for part in self.kept_fields(weeks.Usual)))
 
     def _score(self, residuals: Tensor, readings: Readings) -> Tensor:
         """Turn the (T, N) `residuals` into scores, in place."""
+        if self.hparams["revision"] == 1:
+            return released.score(self, residuals, readings)
         others = network.Others(self.loadings, self.noise, self.wildness, len(readings))
         for columns in chunks(readings):
             others.hear(_credible(residuals[:, columns].contiguous(), readings.observed[:, columns])[0], columns)

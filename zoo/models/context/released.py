@@ -6,7 +6,7 @@ It squeezes what the network shares toward the threshold, and lowers the thresho
 import torch
 from torch import Tensor
 
-from zoo.detector import Detector, Estimate
+from zoo.detector import Detector
 from zoo.models.context import network, steps
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.chunks import chunks, fill
@@ -25,13 +25,13 @@ def solve(model: Detector, readings: Readings) -> None:
         values, seen = power(raw / size, POWER), (~raw.isnan()).float()
         number = calendar.per_slot(seen)
         rough = calendar.averages(calendar.per_slot(values.nan_to_num()), number)[0]
-        values = values / _drift(values, seen, rough, calendar, causal=False)
+        values = values / _drift(Days.of(values, seen, rough, calendar), causal=False).index_select(0, calendar.day)
         median = calendar.medians(values, number)
         distance = (values - calendar.per_step(median)).abs_().nan_to_num_()
         week = Week.around(median, 3.125 * _spreads(distance, seen * (distance > 0), calendar))
         held = week.held(values, calendar)
         week = week.adding(held, seen, calendar)
-        residual = (values - week.expect(held, seen, calendar)).nan_to_num_()
+        residual = (values - week.averages(calendar).expect(held, seen, calendar)).nan_to_num_()
         spreads = torch.maximum(1.34 * _spreads(residual.abs(), seen, calendar), _least_spread(raw, size))
         residuals[:, columns] = residual.div_(calendar.per_step(spreads))
         far = residual.abs_().sub_(3).relu_()
@@ -48,27 +48,43 @@ def solve(model: Detector, readings: Readings) -> None:
     model.keep(crossing=_crossing(scores[seen]), loadings=loadings, noise=noise, learnt=learnt)
 
 
-def estimate(model: Detector, readings: Readings) -> Estimate:
-    calendar, kept = Calendar(readings), dict(model.named_buffers())
-    learnt = ((readings.clock >= kept["learnt"][0]) & (readings.clock <= kept["learnt"][1]))[:, None]
-    expected, scores = (torch.empty_like(readings.values, dtype=torch.float32) for _ in range(2))
+class Comparison:
+    """As in `weeks`, for those `columns`."""
+
+    def __init__(self, model: Detector, calendar: Calendar, columns: slice) -> None:
+        kept, self.causal = dict(model.named_buffers()), model.causal
+        self.size, self.spreads, self.learnt = kept["size"][columns], kept["spreads"][:, columns], kept["learnt"]
+        self.week = Week(*(part[:, columns] for part in model.kept_fields(Week, "week_")))
+        self.averages = self.week.averages(calendar)
+
+    def _transform(self, raw: Tensor) -> tuple[Tensor, Tensor]:
+        return power(raw.float() / self.size, POWER), (~raw.isnan()).float()
+
+    def totals(self, raw: Tensor, calendar: Calendar) -> Days:
+        return Days.of(*self._transform(raw), self.averages.mean, calendar)
+
+    def levels(self, days: Days) -> tuple[Tensor]:
+        return (_drift(days, self.causal),)
+
+    def residuals(self, raw: Tensor, calendar: Calendar, *levels: Tensor) -> tuple[Tensor, Tensor]:
+        (values, seen), level, averages = self._transform(raw), levels[0].index_select(0, calendar.day), self.averages
+        learnt = ((calendar.clock >= self.learnt[0]) & (calendar.clock <= self.learnt[1]))[:, None]
+        held = self.week.held(values.div_(level), calendar)
+        if not self.causal and not learnt.all():
+            averages = self.week.adding(held, seen * ~learnt, calendar).averages(calendar)
+        usual = averages.expect(held, seen * learnt if self.causal else seen, calendar)
+        residual = (values - usual).div_(calendar.per_step(self.spreads))
+        residual[calendar.holiday] /= 1.5
+        return power(usual.mul_(level), 1 / POWER).mul_(self.size), residual.nan_to_num_()
+
+
+def score(model: Detector, scores: Tensor, readings: Readings) -> Tensor:
+    """Turn (T, N) residuals into `scores`, in place."""
+    kept = dict(model.named_buffers())
     into, back, own = network.weights_of(kept["loadings"], kept["noise"])
     factors = scores.new_zeros(len(readings), into.shape[1])
     for columns in chunks(readings):
-        raw, size = readings.values[:, columns].float(), kept["size"][columns]
-        values, seen = power(raw / size, POWER), (~raw.isnan()).float()
-        week = Week(*(part[:, columns] for part in model.kept_fields(Week, "week_")))
-        level = _drift(values, seen, calendar.averages(week.total, week.number)[0], calendar, model.causal)
-        held = week.held(values.div_(level), calendar)
-        if not model.causal and not learnt.all():
-            week = week.adding(held, seen * ~learnt, calendar)
-        usual = week.expect(held, seen * learnt if model.causal else seen, calendar)
-        residual = (values - usual).div_(calendar.per_step(kept["spreads"][:, columns]))
-        residual[calendar.holiday] /= 1.5
-        scores[:, columns] = residual.nan_to_num_()
-        factors += residual.clamp_(-8, 8) @ into[columns]
-        expected[:, columns] = power(usual.mul_(level), 1 / POWER).mul_(size)
-
+        factors += scores[:, columns].clamp(-8, 8) @ into[columns]
     for columns in chunks(readings):
         residual = scores[:, columns].contiguous()
         whole = _with_surroundings(residual, readings.observed[:, columns].float(), readings.step, model.causal)
@@ -80,12 +96,11 @@ def estimate(model: Detector, readings: Readings) -> Estimate:
         excess = flagged - kept["crossing"]
         whole[row, column] = flagged - 0.9 * excess + local * excess.clamp(max=1)
         scores[:, columns] = whole
-    return Estimate(expected, scores)
+    return scores
 
 
-def _drift(values: Tensor, seen: Tensor, usual: Tensor, calendar: Calendar, causal: bool) -> Tensor:
-    level = Days.of(values, seen, usual, calendar).running_median(causal, wobble=0.08, stride=3)
-    return level.index_select(0, calendar.day)
+def _drift(days: Days, causal: bool) -> Tensor:
+    return days.running_median(causal, wobble=0.08, stride=3)
 
 
 def _spreads(distance: Tensor, seen: Tensor, calendar: Calendar) -> Tensor:

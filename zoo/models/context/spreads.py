@@ -11,6 +11,8 @@ _BLUR_SECONDS = 800  # a spread takes more readings to learn than a mean does
 _TIME_PRIOR, _SLOT_PRIOR = 2, 4  # in readings: a time of day leans on the sensor, and a slot on its time of day
 _SHRINK = 0.5  # toward the sensor's own, or a few vehicles more at night would rank with a jam by day
 _TO_DEVIATION = 1.34  # from the held-back mean distance to the standard deviation of normal noise
+_RATE = 0.15  # a new week's weight in a spread: less than in a mean, since it takes more readings to learn
+_WEEKS = 8  # so a spread rests on about this many, and leans on its priors as one that was fitted on them
 
 
 def learn_spreads(distance: Tensor, seen: Tensor, calendar: Calendar, rounds: int) -> Tensor:
@@ -19,15 +21,38 @@ def learn_spreads(distance: Tensor, seen: Tensor, calendar: Calendar, rounds: in
     In the first round an outlier is judged by the sensor's spread, and in later ones by its slot's. So a time at which
     a road often jams gets a wide spread, however steady the rest of its week is.
     """
-    count = seen.sum(dim=0).clamp(min=1)
-    overall = distance.sum(dim=0) / count
-    for _ in range(_OVERALL_ROUNDS):
-        overall = distance.clamp(max=_OVERALL_OUTLIER * overall).sum(dim=0) / count
+    overall = _overall(distance, seen)
     number = calendar.by_weekday(calendar.smooth(calendar.per_slot(seen), _BLUR_SECONDS)[0])
     table = overall.expand(calendar.slots, -1)
     for _ in range(rounds):
         held = calendar.per_step(_OUTLIER * torch.maximum(table, overall)).clamp_(max=distance)
-        total = calendar.by_weekday(calendar.smooth(calendar.per_slot(held), _BLUR_SECONDS)[0])
-        by_time = (total.sum(dim=0) + _TIME_PRIOR * overall) / (number.sum(dim=0) + _TIME_PRIOR)
-        table = ((total + _SLOT_PRIOR * by_time) / (number + _SLOT_PRIOR)).flatten(0, 1)
+        table = _pooled(calendar.per_slot(held), number, overall, calendar)
     return _TO_DEVIATION * torch.lerp(table, overall, _SHRINK)
+
+
+def follow_spreads(spreads: Tensor, distance: Tensor, new: Tensor, calendar: Calendar) -> Tensor:
+    """`spreads` moved toward each slot's latest `distance`, or NaN, where that is `new`. All are (slots, n).
+
+    An outlier is judged by the spread so far, so that an incident cannot make room for itself.
+    """
+    seen, distance, so_far = (~distance.isnan()).float(), distance.nan_to_num(), spreads / _TO_DEVIATION
+    usual = so_far.mean(dim=0)
+    held = distance.minimum(_OUTLIER * torch.maximum(usual + (so_far - usual) / (1 - _SHRINK), usual))
+    overall, number = _overall(held, seen), calendar.by_weekday(calendar.smooth(_WEEKS * seen, _BLUR_SECONDS)[0])
+    table = _pooled(_WEEKS * held, number, overall, calendar)
+    return spreads.lerp(_TO_DEVIATION * torch.lerp(table, overall, _SHRINK), _RATE * new)
+
+
+def _overall(distance: Tensor, seen: Tensor) -> Tensor:
+    count = seen.sum(dim=0).clamp(min=1)
+    overall = distance.sum(dim=0) / count
+    for _ in range(_OVERALL_ROUNDS):
+        overall = distance.clamp(max=_OVERALL_OUTLIER * overall).sum(dim=0) / count
+    return overall
+
+
+def _pooled(total: Tensor, number: Tensor, overall: Tensor, calendar: Calendar) -> Tensor:
+    """(slots, n) mean distances, from each slot's `total` and the (7, daily, n) blurred `number` of its readings."""
+    total = calendar.by_weekday(calendar.smooth(total, _BLUR_SECONDS)[0])
+    by_time = (total.sum(dim=0) + _TIME_PRIOR * overall) / (number.sum(dim=0) + _TIME_PRIOR)
+    return ((total + _SLOT_PRIOR * by_time) / (number + _SLOT_PRIOR)).flatten(0, 1)

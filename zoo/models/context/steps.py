@@ -39,9 +39,18 @@ def with_surroundings(residuals: Tensor, seen: Tensor, persistence: Tensor, step
     return total.div_(around(seen, weights, causal).clamp_(min=1)).mul_(size).sqrt_()
 
 
+def steps_before(step: int) -> int:
+    """How many earlier residuals a causal score depends on."""
+    return _reach(step) + len(_BEFORE) - 1
+
+
+def _reach(step: int) -> int:
+    return min(_NEARBY_SECONDS // step, _NEARBY_STEPS)
+
+
 def pooled(residuals: Tensor, seen: Tensor, step: int, causal: bool) -> Tensor | None:
     """A weighted sum of the nearby residuals, scaled to keep the spread of independent noise. None for long steps."""
-    reach = min(_NEARBY_SECONDS // step, _NEARBY_STEPS)
+    reach = _reach(step)
     if reach <= 1:
         return None
     weights = [1 - shift / (reach + 1) for shift in range(reach + 1)]

@@ -3,6 +3,7 @@
 A residual is a reading's distance from what is expected, in standard deviations, and zero where it is missing.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
@@ -12,13 +13,14 @@ from datamodules.clock import DAY
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.levels import Days, learn_shifts, shifts
 from zoo.models.context.spreads import learn_spreads
+from zoo.models.context.stream import compare_at_once
 
 POWER = 0.75  # between counts' noise, which a square root evens out, and their meaning, which is linear
 _IMPOSSIBLE, _LARGEST = 1e3, 1e6  # times a sensor's size: nothing is learnt from more; more scores no higher
 _SAMPLE, _GOLDEN = 1000, 0.618034  # rows that tell size and resolution; a stride that falls in with no cycle
 _UNIT_SPREAD = 0.8  # the least spread, in vehicles or whatever the readings step by
 _FINEST, _COARSEST, _CONSTANT = 0.002, 2.0, 0.02  # its limits, in sizes; and what a sensor gets that never varies
-_REACH = 2.3  # in standard deviations: no reading moves an average further
+REACH = 2.3  # in standard deviations: no reading moves an average further
 _SPREAD_ROUNDS = 3  # the spreads of real rush hours grow little after these
 _COLLAPSE, _DEEPEST = 0.6, 0.1  # a shift under this level, half the traffic, narrows the spread; but not to zero
 
@@ -45,20 +47,29 @@ class Week(NamedTuple):
 
     def held(self, values: Tensor, calendar: Calendar) -> Tensor:
         """`values` within reach of the median, and zero where missing."""
-        return values.clamp(
-            calendar.per_step(self.median - self.reach), calendar.per_step(self.median + self.reach)
-        ).nan_to_num_()
+        median, reach = calendar.per_step(self.median), calendar.per_step(self.reach)
+        return values.clamp(median - reach, median.add_(reach)).nan_to_num_()
 
     def adding(self, held: Tensor, counted: Tensor, calendar: Calendar) -> "Week":
         """With those of the (T, n) `held` readings at which `counted` is one."""
         total, number = calendar.per_slot(held * counted), calendar.per_slot(counted)
         return self._replace(total=self.total + total, number=self.number + number)
 
+    def averages(self, calendar: Calendar) -> "Averages":
+        mean, leverage = calendar.averages(self.total, self.number)
+        return Averages(mean, leverage / (1 - leverage))
+
+
+class Averages(NamedTuple):
+    """(slots, n) each slot's mean, and the weight in it of one of its own readings against that of all the others."""
+
+    mean: Tensor
+    odds: Tensor
+
     def expect(self, held: Tensor, counted: Tensor, calendar: Calendar) -> Tensor:
         """(T, n) the average of the other weeks: a `counted` reading is taken out of its own."""
-        mean, leverage = calendar.averages(self.total, self.number)
-        mean = calendar.per_step(mean)
-        return mean.addcmul_(mean - held, calendar.per_step(leverage / (1 - leverage)).mul_(counted))
+        mean = calendar.per_step(self.mean)
+        return mean.addcmul_(mean - held, calendar.per_step(self.odds).mul_(counted))
 
 
 class Usual(NamedTuple):
@@ -87,7 +98,7 @@ class Usual(NamedTuple):
 def learn(raw: Tensor, calendar: Calendar) -> tuple[Usual, Tensor]:
     """From (T, n) readings. Their residuals come with it."""
     size, unit = _size_and_unit(raw)
-    _, values, seen = _transform(raw, size)
+    _, values, seen = transform(raw, size)
     number = calendar.per_slot(seen)
     rough = calendar.averages(calendar.per_slot(values.nan_to_num()), number)[0]
     level = Days.of(values, seen, rough, calendar).drift(causal=False)
@@ -98,40 +109,67 @@ def learn(raw: Tensor, calendar: Calendar) -> tuple[Usual, Tensor]:
 
     distance = (values - calendar.per_step(median)).abs_().nan_to_num_().mul_(seen)
     # One reading in each group is its own median, so it says nothing of the spread.
-    week = Week.around(median, _REACH * learn_spreads(distance, distance.sign(), calendar, rounds=1))
+    week = Week.around(median, REACH * learn_spreads(distance, distance.sign(), calendar, rounds=1))
     held = week.held(values, calendar)
     week = week.adding(held, seen, calendar)
-    departure = values.sub_(week.expect(held, seen, calendar)).nan_to_num_()
-    departure /= _widening(level).index_select(0, calendar.day)
+    departure = values.sub_(week.averages(calendar).expect(held, seen, calendar)).nan_to_num_()
+    departure /= widening(level).index_select(0, calendar.day)
     spreads = torch.maximum(learn_spreads(departure.abs().mul_(seen), seen, calendar, _SPREAD_ROUNDS), unit)
     return Usual(size, unit, *week, spreads, limit, shifted), departure.div_(calendar.per_step(spreads))
 
 
+class Comparison:
+    """Sets readings against what is `usual`, in stages that live steps take one by one.
+
+    Args:
+        calendar: Any with the readings' step.
+        rows_of: Gives the `training_days` of some steps.
+    """
+
+    def __init__(self, usual: Usual, calendar: Calendar, rows_of: Callable[[Calendar], Tensor], causal: bool) -> None:
+        self.usual, self.rows_of, self.causal = usual, rows_of, causal
+        self.week = Week(usual.median, usual.reach, usual.total, usual.number)
+        self.averages = self.week.averages(calendar)
+        self._last: tuple[Tensor, tuple[Tensor, Tensor, Tensor]] | None = None
+
+    def totals(self, raw: Tensor, calendar: Calendar) -> Days:
+        self._last = raw, transform(raw, self.usual.size)  # `residuals` comes next, and needs the same
+        return Days.of(*self._last[1][1:], self.averages.mean, calendar)
+
+    def levels(self, days: Days) -> tuple[Tensor, Tensor]:
+        """(days, n) the drift and the shift."""
+        drift = days.drift(self.causal)
+        changes = days._replace(observed=days.observed / drift).changes(self.usual.unit)
+        return drift, shifts(changes, self.usual.shift_limit, self.causal)
+
+    def residuals(self, raw: Tensor, calendar: Calendar, *levels: Tensor) -> tuple[Tensor, Tensor]:
+        """(T, n) the expected readings and the residuals."""
+        (drift, shift), usual, averages, rows = levels, self.usual, self.averages, self.rows_of(calendar)
+        last, self._last = self._last, None
+        everything, values, seen = last[1] if last and last[0] is raw else transform(raw, usual.size)
+        level = drift.index_select(0, calendar.day)
+        held = self.week.held(values.div_(level), calendar)
+
+        new = (rows < 0)[:, None]
+        counted = (~usual.shifted.index_select(0, rows.clamp(min=0))).float().mul_(seen).mul_(~new)
+        if not self.causal and new.any():  # the new weeks are other weeks to each other, too
+            fresh = (shift == 0).float().index_select(0, calendar.day).mul_(seen).mul_(new)
+            averages, counted = self.week.adding(held, fresh, calendar).averages(calendar), counted.add_(fresh)
+        expected = averages.expect(held, counted, calendar).mul_(level)
+
+        spreads = calendar.per_step(usual.spreads).mul_((drift * widening(drift)).index_select(0, calendar.day))
+        collapse = shift.exp().where(shift.exp() < _COLLAPSE, 1)
+        if (low := (collapse < 1).any(dim=0)).any():
+            # Little traffic has little noise. Without this, a road whose counts vary by half could never fall enough.
+            depth = (everything[:, low] / expected[:, low]).fmax(collapse[:, low].index_select(0, calendar.day))
+            spreads[:, low] *= depth.clamp_(_DEEPEST, 1).sqrt_()
+        residuals = everything.sub_(expected).div_(spreads.clamp_(min=usual.unit)).nan_to_num_()
+        return power(expected, 1 / POWER).mul_(usual.size), residuals
+
+
 def compare(raw: Tensor, usual: Usual, calendar: Calendar, rows: Tensor, causal: bool) -> tuple[Tensor, Tensor]:
     """(T, n) the expected readings and the residuals, with `rows` from `training_days`."""
-    week = Week(usual.median, usual.reach, usual.total, usual.number)
-    everything, values, seen = _transform(raw, usual.size)
-    days = Days.of(values, seen, calendar.averages(week.total, week.number)[0], calendar)
-    drift = days.drift(causal)
-    shift = shifts(days._replace(observed=days.observed / drift).changes(usual.unit), usual.shift_limit, causal)
-    level = drift.index_select(0, calendar.day)
-    held = week.held(values.div_(level), calendar)
-
-    new = (rows < 0)[:, None]
-    counted = (~usual.shifted).float().index_select(0, rows.clamp(min=0)).mul_(seen).mul_(~new)
-    if not causal and new.any():  # the new weeks are other weeks to each other, too
-        fresh = (shift == 0).float().index_select(0, calendar.day).mul_(seen).mul_(new)
-        week, counted = week.adding(held, fresh, calendar), counted.add_(fresh)
-    expected = week.expect(held, counted, calendar).mul_(level)
-
-    spreads = calendar.per_step(usual.spreads).mul_((drift * _widening(drift)).index_select(0, calendar.day))
-    collapse = shift.exp().where(shift.exp() < _COLLAPSE, 1)
-    if (low := (collapse < 1).any(dim=0)).any():
-        # Little traffic has little noise. Without this, a road whose counts vary by half could never fall far enough.
-        depth = (everything[:, low] / expected[:, low]).fmax(collapse[:, low].index_select(0, calendar.day))
-        spreads[:, low] *= depth.clamp_(_DEEPEST, 1).sqrt_()
-    residuals = everything.sub_(expected).div_(spreads.clamp_(min=usual.unit)).nan_to_num_()
-    return power(expected, 1 / POWER).mul_(usual.size), residuals
+    return compare_at_once(Comparison(usual, calendar, lambda _: rows, causal), raw, calendar)
 
 
 def training_days(calendar: Calendar, dates: Tensor, span: Tensor) -> Tensor:
@@ -146,14 +184,14 @@ def power(values: Tensor, exponent: float) -> Tensor:
     return values.abs().log_().mul_(exponent).exp_().copysign_(values)
 
 
-def _transform(raw: Tensor, size: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def transform(raw: Tensor, size: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """(T, n) all the readings, those that are possible, and a one for each of those."""
     everything = power((raw.float() / size).clamp_(-_LARGEST, _LARGEST), POWER)
     possible = everything.abs() < _IMPOSSIBLE**POWER
     return everything, everything.where(possible, torch.nan), possible.float()
 
 
-def _widening(level: Tensor) -> Tensor:
+def widening(level: Tensor) -> Tensor:
     """Noise falls only with the root of the traffic, so it is a larger share of a low level."""
     return level.clamp(max=1).rsqrt()
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import torch
 import torch.nn.functional as F
 from torch import Tensor
 
@@ -11,6 +12,7 @@ from datamodules.errors import require, some
 from datamodules.quantities import FLOW, OCCUPANCY, SPEED, TRAVEL_TIME
 from zoo.models._roadside import Roadside, pace_columns
 from zoo.models.incident.signs import Falls, Habits, damped, spans_in_steps
+from zoo.numerics.seasons import Trailing
 from zoo.readings import Readings
 
 WEIGHTS = {
@@ -33,6 +35,7 @@ class Incident(Roadside):
     """A crash is sudden, has a head with free road beyond it, and cuts the flow."""
 
     least_threshold = 1.5
+    updates = True
 
     def __init__(self, without: list[str] | None = None, **kwargs: Any) -> None:
         """
@@ -64,6 +67,15 @@ class Incident(Roadside):
         self._learnt_from = self._falls(readings)  # the threshold is set from the same readings
         for name, falls in self._learnt_from.items():
             self.keep_fields(falls.habits(), f"{name}_")
+
+    def learn_on(self, readings: Readings) -> None:
+        alarms = (self.place_scores(readings) > (self.cutoff or 0)).float()
+        alarmed = Trailing(alarms, readings.clock, readings.step).mean(0, self.history_steps()) > 0
+        new = torch.arange(len(readings), device=self.device) >= readings.wanted
+        for name, falls in self._falls(readings).items():
+            habits = falls.moved_on(self.kept_fields(Habits, f"{name}_"), new, alarmed, _FLOORS[name])
+            self.keep_fields(habits, f"{name}_")
+        super().learn_on(readings)
 
     def calibrate(self) -> None:
         try:

@@ -14,6 +14,8 @@ _ROUTINE = 0.5  # a logarithm; no larger fall, which may be a crash's, adds more
 _BLUR_SECONDS = 1100  # the daily jam sets in so much earlier or later
 _PRIOR_DAYS = 0.5  # a time of day leans on the place's whole week
 _RESTLESS = 0.3  # how much the last hour's steps widen the usual fall: stop-and-go is full of falls
+_DAYS_REMEMBERED = (30.0, 12.0)  # workdays and days off, by a model that learns on: six weeks
+_ALARMED = 2  # usual sizes: the most that a fall after an alarm teaches, so only a jam that keeps coming is learnt
 
 
 class Habits(NamedTuple):
@@ -44,20 +46,37 @@ class Falls:
         sizes = [self._usual(fall.abs().clamp_(max=_ROUTINE)) for fall in self.spans]
         return Habits(torch.stack(means), torch.stack(sizes))
 
+    def moved_on(self, habits: Habits, new: Tensor, alarmed: Tensor, floor: float) -> Habits:
+        """`habits` after the (T,) `new` steps. Where `alarmed`, (T, P), a fall may be a crash's."""
+        remembered, means, sizes = habits.mean.new_tensor(_DAYS_REMEMBERED)[:, None, None], [], []
+        for fall, mean, size in zip(self.spans, *habits, strict=True):
+            most = (_ALARMED * (size.flatten(0, 1)[self._slot] + floor)).clamp_(max=_ROUTINE).where(alarmed, _ROUTINE)
+            held = fall.clamp(-most, most).masked_fill_(~new[:, None], torch.nan)
+            for moved, old, table in ((means, mean, held), (sizes, size, held.abs())):
+                total, number, _ = self._sums(table)
+                moved.append((total + remembered * old) / (number + remembered))
+        return Habits(torch.stack(means), torch.stack(sizes))
+
     def _usual(self, table: Tensor) -> Tensor:
+        total, number, overall = self._sums(table)
+        return (total + _PRIOR_DAYS * overall) / (number + _PRIOR_DAYS)
+
+    def _sums(self, table: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """(2, steps in a day, P) the blurred total and number of its values, and (P,) their mean."""
         calendar = self.calendar
         total, number = (calendar.per_slot(each) for each in (table.nan_to_num(), (table == table).float()))
         overall = total.sum(dim=0) / number.sum(dim=0).clamp(min=1)
         total, number = (calendar.by_weekday(calendar.smooth(each, _BLUR_SECONDS)[0]) for each in (total, number))
-        kinds = (slice(5), slice(5, 7))
-        return torch.stack(
-            [(total[k].sum(0) + _PRIOR_DAYS * overall) / (number[k].sum(0) + _PRIOR_DAYS) for k in kinds]
-        )
+        total, number = (torch.stack([each[:5].sum(0), each[5:].sum(0)]) for each in (total, number))
+        return total, number, overall
+
+    @property
+    def _slot(self) -> Tensor:
+        return (self.calendar.weekday >= 5) * self.calendar.daily + self.calendar.time
 
     def surprises(self, habits: Habits, floor: float) -> list[Tensor]:
         """For each span, the fall less the usual one, in usual sizes; zero where it is not known."""
-        slot = (self.calendar.weekday >= 5) * self.calendar.daily + self.calendar.time
-        surprises = []
+        slot, surprises = self._slot, []
         for fall, mean, size in zip(self.spans, *(part.flatten(1, 2) for part in habits), strict=True):
             scale = size.index_select(0, slot).add_(self.restlessness, alpha=_RESTLESS).add_(floor)
             surprises.append((fall - mean.index_select(0, slot)).div_(scale).nan_to_num_())
