@@ -1,118 +1,182 @@
-"""Take in lines from a pipe or a growing file, and understand them."""
+"""The plain forms of a line: JSON, and CSV with an ISO stamp and bare numbers.
+
+The reader gives the same for these, at a cost per call that a feed of thousands of sensors cannot pay at each step.
+Whatever is not plain beyond doubt is left to it.
+"""
 
 import csv
 import json
 import math
-import os
-import time
-from collections.abc import Iterator, Sequence
-from datetime import datetime
-from pathlib import Path
-from typing import Any
+import re
+from datetime import datetime, timedelta
+from functools import lru_cache
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from datamodules.errors import require
+from datamodules.ids import match_ids, renamings
+from datamodules.notes import Notes
+from datamodules.readers.cells.numbers import blank_markers
 from datamodules.readers.cells.vocabulary import MISSING, SENSOR_WORDS, TIME_WORDS, words
+from zoo.layout import Layout
+from zoo.live.clocks import MONDAY
 
-_BITE = 2**18
-_LONGEST_LINE = 2**24
-_POLL_SECONDS = 0.2
-_MONDAY = datetime(1970, 1, 5)
-
-
-def batches(descriptor: int, follow: Path | None = None) -> Iterator[tuple[list[bytes], int]]:
-    """The whole lines that have arrived, and the bytes that they took; -1 if a followed file begins anew."""
-    rest = b""
-    while True:
-        bite = os.read(descriptor, _BITE)
-        if not bite and follow is None:
-            yield [rest], len(rest)
-            return
-        if not bite and follow is not None:
-            if _was_replaced(descriptor, follow):
-                with follow.open("rb") as fresh:
-                    os.dup2(fresh.fileno(), descriptor)
-                rest = b""
-                yield [], -1
-            time.sleep(_POLL_SECONDS)
-            continue
-        whole, end, rest = (rest + bite).rpartition(b"\n")
-        require(len(rest) < _LONGEST_LINE, "The input has no line ends; give a reading or a time step per line.")
-        if end:
-            yield whole.split(b"\n"), len(whole) + 1
+_ISO = re.compile(r"\d{4}-?\d\d-?\d\d")
+_MAY_BE_THOUSANDS = re.compile(r"\d\.\d{3}(?!\d)")
+_HEADERLESS = ("time", "sensor", "value")
+_MOST_NAMES = 2**16
 
 
-def _was_replaced(descriptor: int, path: Path) -> bool:
-    try:
-        now = path.stat()
-    except FileNotFoundError:  # between a rotation and the new file
-        return False
-    return now.st_ino != os.fstat(descriptor).st_ino or now.st_size < os.lseek(descriptor, 0, os.SEEK_CUR)
+class Line(NamedTuple):
+    """Readings of one time, by the model's columns. `offset` is the seconds ahead of UTC, if the stamp says."""
+
+    number: int
+    clock: int
+    offset: int | None
+    readings: dict[int, float]
 
 
-class LineReader:
-    """Understands JSON objects, and CSV under a header. Without a header, CSV is `time,sensor,value`."""
+class NotPlain(Exception):
+    """The reader may still know it."""
 
-    def __init__(self, sensors: Sequence[str], zone: str | None, header: list[str] | None = None) -> None:
-        self.sensors, self.header = set(sensors), header
-        self.zone = None if zone is None else pd.Timestamp(0, tz=zone).tzinfo
 
-    def parse(self, line: str) -> tuple[int, dict[str, float]] | None:
-        """Seconds on the model's clock, and readings by sensor. None for a header; a ValueError if malformed."""
-        if line.startswith("{"):
-            fields = json.loads(line)
-        else:
-            try:
-                cells = [cell.strip() for cell in next(csv.reader([line], delimiter=max(",;\t", key=line.count)))]
-            except csv.Error as error:
-                raise ValueError(error) from None
-            if not cells[0][:1].isdigit() and self._is_header(cells):
-                self.header = cells
-                return None
-            fields = dict(zip(self.header or ("time", "sensor", "value"), cells, strict=True))
-        stamp = fields.pop(next((key for key in fields if key not in self.sensors and _is_time(key)), ""), None)
-        key = next(
-            (key for key in fields if key not in self.sensors and words(key) <= SENSOR_WORDS and words(key)), None
-        )
+class Form(NamedTuple):
+    """Where a line's fields are. Without a `sensor`, each of the `values` is a sensor; with it, a quantity or ''."""
+
+    width: int
+    time: int
+    sensor: int | None
+    values: dict[int, str]
+
+
+class PlainLines:
+    """
+    Attributes:
+        remarks: On names that are unknown, or not quite the model's; each is made once. To be taken away.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.remarks = layout, list[str]()
+        self._columns = {sensor: column for column, sensor in enumerate(layout.sensors)}
+        recipe = layout.recipe
+        self._marker = None if recipe.get("missing") is None else str(recipe["missing"])
+        self._dots_in_doubt = bool(recipe.get("whole") or recipe.get("decimal") == ",")
+        self.form = lru_cache(maxsize=64)(self._form)
+        self._zones: dict[tuple[timedelta | None, Any], int] = {}
+
+    def column(self, name: str) -> int:
+        if name not in self._columns:
+            if len(self._columns) > len(self.layout.sensors) + _MOST_NAMES:
+                return -1
+            places = match_ids(self.layout.sensors, [name])
+            self._columns[name] = int(places[0])
+            unknown = f"The model has learnt nothing of {name[:60]!r}, so its readings get no score."
+            self.remarks.append(renamings(self.layout.sensors, [name], places) or unknown)
+        return self._columns[name]
+
+    def header(self, line: str) -> tuple[str, ...] | None:
+        """Its names, if it is a header of a plain form."""
+        if line[:1].isdigit() or line.startswith("{"):
+            return None
+        names = tuple(cells_of(line))
+        return names if not any(":" in name and _ISO.match(name) for name in names) and self.form(names) else None
+
+    def _form(self, names: tuple[str, ...]) -> Form | None:
+        sensors, recipe = set(self.layout.sensors), self.layout.recipe
+        others = [at for at, name in enumerate(names) if name not in sensors]
+        times = [at for at in others if words(names[at]) <= TIME_WORDS and not any(map(str.isdigit, names[at]))]
+        if len(times) != 1:
+            return None
+        rest = {at: name for at, name in enumerate(names) if at != times[0]}
+        sensor = next((at for at in others if at in rest and set() < words(names[at]) <= SENSOR_WORDS), None)
+        if sensor is None:
+            known = (match_ids(self.layout.sensors, rest.values()) >= 0).any()
+            return Form(len(names), times[0], None, rest) if known else None
+        del rest[sensor]
+        if len(recipe.get("sensor") or ()) > 1 and set(recipe["sensor"]) <= set(names):
+            return None
+        if self.layout.places:
+            values = {
+                at: name
+                for at, name in rest.items()
+                if any(f"{place} {name}" in sensors for place in self.layout.sites.ids)
+            }
+            if values or list(rest.values()) != ["value"]:
+                return Form(len(names), times[0], sensor, values) if values else None
+        value = next((at for at, name in rest.items() if name == "value" or len(rest) == 1), None)
+        return None if value is None else Form(len(names), times[0], sensor, {value: ""})
+
+    def from_csv(self, number: int, line: str, header: tuple[str, ...] | None) -> Line:
+        form, cells = self.form(header or _HEADERLESS), cells_of(line)
+        if form is None or len(cells) != form.width or not _ISO.match(cells[form.time]):
+            raise NotPlain
+        if (
+            self._dots_in_doubt
+            and _MAY_BE_THOUSANDS.search(line)
+            and any(_MAY_BE_THOUSANDS.search(cells[at]) for at in form.values)
+        ):
+            raise NotPlain
+        try:
+            return self._line(number, form, cells)
+        except ValueError:
+            raise NotPlain from None
+
+    def from_json(self, number: int, line: str) -> Line:
+        """A ValueError if it is malformed."""
+        fields = json.loads(line)
         if isinstance(fields.get("values"), dict):
-            fields = fields["values"]
-        elif key is not None:
-            fields = self._of_sensor(str(fields[key]), {name: fields[name] for name in fields if name != key}) or fields
-        if not isinstance(stamp, str) or not fields:
+            fields = {name: fields[name] for name in fields if words(name) <= TIME_WORDS} | fields["values"]
+        names = tuple(fields)
+        form = self.form(names)
+        if form is None and len(names) > 1 and words(names[0]) <= TIME_WORDS:  # only of unknown sensors
+            form = Form(len(names), 0, None, dict(list(enumerate(names))[1:]))
+        if form is None or not isinstance(fields[names[form.time]], str):
             raise ValueError("it needs a time and a reading")
-        return self._clock(datetime.fromisoformat(stamp)), {sensor: _number(value) for sensor, value in fields.items()}
+        return self._line(number, form, list(fields.values()))
 
-    def _of_sensor(self, sensor: str, fields: dict[str, Any]) -> dict[str, Any]:
-        """One sensor's line by the model's ids, which are such as `S1 speed` where it has several quantities."""
-        if several := {
-            f"{sensor} {name}": value for name, value in fields.items() if f"{sensor} {name}" in self.sensors
-        }:
-            return several
-        if "value" in fields or len(fields) == 1:
-            return {sensor: fields["value"] if "value" in fields else next(iter(fields.values()))}
-        return {}
+    def _line(self, number: int, form: Form, cells: list[Any]) -> Line:
+        clock, offset = self._clock(datetime.fromisoformat(cells[form.time]))
+        values = [_number(cells[at]) for at in form.values]
+        if self._marker is not None or any(value < 0 for value in values):
+            values = blank_markers(np.array(values), self._marker, Notes()).tolist()
+        names = form.values.values()
+        if form.sensor is not None:
+            names = [f"{cells[form.sensor]} {name}" if name else str(cells[form.sensor]) for name in names]  # type: ignore[assignment]
+        readings = dict(zip(map(self.column, names), values, strict=True))
+        readings.pop(-1, None)
+        return Line(number, clock, offset, readings)
 
-    def _is_header(self, cells: list[str]) -> bool:
-        named = self.sensors.intersection(cells[1:]) or any(words(cell) & SENSOR_WORDS for cell in cells)
-        return bool(
-            named
-            and any(map(_is_time, cells))
-            and not any(cell[:4].isdigit() and "-" in cell[4:5] and ":" in cell for cell in cells)
-        )
+    def _clock(self, moment: datetime) -> tuple[int, int | None]:
+        """On the clock that the model learnt by."""
+        written, offset = round((moment.replace(tzinfo=None) - MONDAY).total_seconds()), moment.utcoffset()
+        if offset is None:
+            return written, None
+        quarter = offset, written // 900  # clocks change on a quarter of an hour
+        if quarter not in self._zones:
+            self._zones = {
+                quarter: int(self.layout.clock_of(pd.DatetimeIndex([moment]))[0])
+                - int((moment.replace(tzinfo=None, microsecond=0) - MONDAY).total_seconds())
+            }
+        return written + self._zones[quarter], int(offset.total_seconds()) + self._zones[quarter]
 
-    def _clock(self, moment: datetime) -> int:
-        moment = moment.astimezone(self.zone) if moment.tzinfo and self.zone else moment
-        return round((moment.replace(tzinfo=None) - _MONDAY).total_seconds())
 
-
-def _is_time(name: str) -> bool:
-    return words(name) <= TIME_WORDS and not any(map(str.isdigit, name))
+def cells_of(line: str) -> list[str]:
+    separator = max(",;\t", key=line.count)
+    try:
+        cells = next(csv.reader([line], delimiter=separator)) if '"' in line else line.split(separator)
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
 
 
 def _number(value: Any) -> float:
-    if value is None or (isinstance(value, str) and value.lower() in MISSING):
-        return math.nan
-    if isinstance(value, bool) or not isinstance(value, str | int | float):
+    if isinstance(value, bool | list | dict):
         raise ValueError("a reading must be a number")
-    return float(value) if math.isfinite(float(value)) else math.nan
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        if value is None or value.lower() in MISSING:
+            return math.nan
+        raise
+    return number if math.isfinite(number) else math.nan
