@@ -1,62 +1,146 @@
 """`traffic-zoo watch`."""
 
+import argparse
 import json
-import os
 import signal
 import sys
+import time
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from datamodules.errors import printable, require
 from zoo.cli.options import Parser, add_import_option, import_modules
 
+if TYPE_CHECKING:
+    from zoo.live.sources import File, Folder, Pipe
+    from zoo.live.watcher import Watcher
+
+_POLL, _FOLDER_POLL, _LOOK_ROUND = 0.2, 1.0, 5.0  # seconds; the last is for silence and the page
+_HOPELESS = 1000  # lines, of which none could be read
+
 
 def run(arguments: list[str]) -> None:
-    parser = Parser(
-        "traffic-zoo watch", "Score readings as they arrive, and print events as JSON lines when they open and close."
-    )
+    parser = Parser("traffic-zoo watch", "Score readings as they arrive, and print events and findings as JSON lines.")
     parser.add_argument("checkpoint", help="of a causal model")
-    parser.add_argument("file", nargs="?", default="-", help="a growing file to follow (default: standard input)")
+    parser.add_argument("file", nargs="?", default="-", help="a file or a folder to follow (default: standard input)")
     parser.add_argument("--state", metavar="FILE", type=Path, help="save the state here, and resume from it")
     parser.add_argument(
-        "--wait", type=int, default=0, metavar="STEPS", help="how far a reading may lag behind the newest"
+        "--wait", type=int, default=0, metavar="STEPS", help="how far a reading may lag behind the others"
     )
-    parser.add_argument("--once", action="store_true", help="stop at the end of the file")
+    parser.add_argument("--once", action="store_true", help="stop at the end of what is there")
     parser.add_argument("--scores", action="store_true", help="also print each step's scores")
+    parser.add_argument("--learn", action="store_true", help="go on learning from the feed")
+    parser.add_argument("--report", metavar="FILE", type=Path, help="keep a page here of what is open now")
+    parser.add_argument(
+        "--heartbeat", type=float, default=60, metavar="SECONDS", help="between signs of life (default: 60; 0 for none)"
+    )
     add_import_option(parser)
     options = parser.parse_intermixed_args(arguments)
+    require(sys.stdout is not None, "`watch` prints its alarms, but standard output is closed.")
+    require(options.heartbeat >= 0, "`--heartbeat` must not be negative.")
+    require(options.file == "-" or Path(options.file).exists(), f"{options.file} does not exist.")
+    paths = [Path(each).resolve() for each in (options.checkpoint, options.file, options.state, options.report) if each]
+    require(
+        len(set(paths)) == len(paths), "The checkpoint, the feed, `--state` and `--report` must be different files."
+    )
 
-    from zoo.live.lines import batches
+    from zoo.live.sources import Folder
     from zoo.live.watcher import Watcher
     from zoo.registry import load
 
     import_modules(options.imports)
-    watcher = Watcher(load(options.checkpoint), options.state, options.wait, options.scores)
-    watcher.save()  # so that a state that cannot be written is refused at once
     with ExitStack() as stack:
+        watcher = Watcher(load(options.checkpoint), options.state, options.wait, options.scores, options.learn)
+        stack.callback(watcher.close)
+        source, signs = _source(options, watcher, stack), _Signs(watcher, options)
+        watcher.save()  # so that a state or a page that cannot be written is refused at once
+        signs.page()
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
-        path = None if options.file == "-" else Path(options.file)
-        require(path is None or path.exists(), f"{path} does not exist.")
-        descriptor = sys.stdin.fileno() if path is None else stack.enter_context(path.open("rb")).fileno()
-        path = path if path is not None and path.is_file() else None  # a pipe has no place to come back to
-        if path is not None:
-            now = os.fstat(descriptor)
-            if watcher.position[0] != now.st_ino or watcher.position[1] > now.st_size:
-                watcher.position = [now.st_ino, 0]
-            os.lseek(descriptor, watcher.position[1], os.SEEK_SET)
         stack.callback(lambda: print(json.dumps(watcher.backlog.counts), file=sys.stderr))
-        for lines, size in batches(descriptor, None if options.once else path):
-            _print(watcher.feed(lines))
-            while watcher.complaints:
-                print(printable(f"warning: {watcher.complaints.pop(0)}"), file=sys.stderr)
-            if path is not None:
-                watcher.position = [os.fstat(descriptor).st_ino, 0 if size < 0 else watcher.position[1] + size]
-            watcher.save()
-        _print(watcher.finish())
+        while True:
+            patience = _FOLDER_POLL if isinstance(source, Folder) else _POLL
+            for pieces in source.poll(0 if options.once and not source.waits else patience):
+                _print(watcher.take(pieces), watcher)
+                watcher.save()
+                signs.heard = time.monotonic()
+                signs.give()
+                require(watcher.fresh["lines"] < _HOPELESS or _has_read(watcher), _nothing(watcher))
+            if source.ended or (options.once and not source.waits):
+                break
+            signs.give()
+        _print(watcher.finish(), watcher)
+        watcher.save()
+        signs.page()
+        idle = options.state is not None and not (
+            watcher.fresh["malformed"] or watcher.fresh["unknown_sensor"] or watcher.unread
+        )
+        require(_has_read(watcher) or idle, _nothing(watcher))
 
 
-def _print(messages: Iterable[dict[str, Any]]) -> None:
-    sys.stdout.write("".join(json.dumps(message) + "\n" for message in messages))
+def _source(options: argparse.Namespace, watcher: "Watcher", stack: ExitStack) -> "Pipe | File | Folder":
+    from zoo.live.sources import File, Folder, Pipe
+
+    path, final = Path(options.file), options.once and options.state is None
+    if options.file == "-":
+        require(sys.stdin is not None, "Standard input is closed; name a file or a folder to follow.")
+        return Pipe(sys.stdin.fileno())
+    if path.is_dir():
+        own = [Path(each) for each in (options.checkpoint, options.state, options.report) if each]
+        return Folder(path, watcher.cursors, final, own)
+    if path.is_file():
+        return stack.enter_context(closing(File(path, watcher.cursors, final)))
+    return Pipe(stack.enter_context(path.open("rb")).fileno())
+
+
+def _has_read(watcher: "Watcher") -> bool:
+    return any(watcher.fresh[name] for name in ("steps", "late", "repeated")) or bool(watcher.backlog.waiting)
+
+
+def _nothing(watcher: "Watcher") -> str:
+    lines = watcher.fresh["lines"]
+    return f"No step could be scored from {lines:,} lines; `traffic-zoo score` on some of them says why."
+
+
+class _Signs:
+    """What goes by the real clock: the heartbeat, the feed's silence, and the page."""
+
+    def __init__(self, watcher: "Watcher", options: argparse.Namespace) -> None:
+        self.watcher, self.every, self.path = watcher, options.heartbeat, options.report
+        self.heard = self._beat = self._looked = time.monotonic()
+
+    def give(self) -> None:
+        now, watcher = time.monotonic(), self.watcher
+        if self.every and now - self._beat >= self.every:
+            self._beat = now
+            sign = {"status": "heartbeat", "now": _now(), "last_step": watcher.last_step}
+            _print([sign | {"silent_seconds": round(now - self.heard), "counts": watcher.backlog.counts}], watcher)
+        if now - self._looked >= _LOOK_ROUND:
+            self._looked = now
+            if messages := watcher.alerts.silence(now - self.heard):
+                _print(messages, watcher)
+                watcher.save()
+            self.page()
+
+    def page(self) -> None:
+        if self.path is not None:
+            from zoo.live.page import write_page
+
+            counts = ", ".join(
+                f"{name.replace('_', ' ')} {count:,}" for name, count in self.watcher.backlog.counts.items()
+            )
+            facts = {"last step": self.watcher.last_step or "none yet", "written": _now(), "so far": counts}
+            write_page(self.path, self.watcher.alerts.open(), facts)
+
+
+def _now() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def _print(messages: Iterable[dict[str, Any]], watcher: "Watcher") -> None:
+    sys.stdout.writelines(json.dumps(message) + "\n" for message in messages)
     sys.stdout.flush()
+    while watcher.complaints:
+        print(printable(f"warning: {watcher.complaints.pop(0)}"), file=sys.stderr)

@@ -19,6 +19,8 @@ and the calm steps since."""
 class Tracker:
     def __init__(self, sensors: Sequence[str], graph: Graph | None, threshold: float, events: list[Event]) -> None:
         self.sensors, self.threshold, self.events = sensors, threshold, events
+        for event in events:  # JSON has made texts of their columns
+            event |= {name: {int(column): each for column, each in event[name].items()} for name in ("live", "shares")}
         self.neighbours: list[list[int]] = [[] for _ in sensors]
         for source, target in [] if graph is None else graph.undirected().edge_index.T.tolist():
             self.neighbours[source].append(target)

@@ -1,125 +1,236 @@
-"""One mechanism for every causal model: new steps are scored after the model's history, and then become part of it."""
+"""From pieces of a feed to messages: lines become steps, steps get scores, and scores become events and findings."""
 
 import hashlib
+import io
 from collections.abc import Iterator
-from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import torch
 
-from datamodules.clock import from_wall_clock
-from datamodules.data import TrafficData
-from datamodules.errors import require
-from zoo import checkpoint
+from datamodules.clock import DAY
+from datamodules.errors import InputError, require
 from zoo.detector import Detector
-from zoo.live.lines import LineReader
-from zoo.live.steps import Backlog, Steps
-from zoo.live.tracker import Event, Tracker
-from zoo.readings import Readings
+from zoo.live.alerts import Alerts
+from zoo.live.bins import Bins
+from zoo.live.clocks import Timeline, stamp
+from zoo.live.feed import Feed
+from zoo.live.lines import Line
+from zoo.live.scorer import Scorer
+from zoo.live.sources import Cursor, Piece
+from zoo.live.state import State
+from zoo.live.state import Steps as Scored
+from zoo.live.steps import Backlog, Message, Steps
+from zoo.live.tracker import Tracker
+from zoo.live.upgrade import from_format_1
 
-_FORMAT = 1
-_KEY = "traffic_zoo_watch"
-_COMPLAINTS = 5  # of each kind are spelt out; the rest are only counted
+_COMPLAINTS = 5  # of each kind are spelt out in a day of the feed; the rest are only counted
+_MOST_TITLES = 10
+_AT_ONCE = 2**20  # readings that are scored together
 
 
 class Watcher:
     """
     Args:
-        state: Where to resume from, if it exists, and where `save` writes.
-        wait: The steps that a reading may lag behind the newest.
+        state: Where to resume from, if it exists, and where `save` writes. It is locked until `close`.
+        wait: The steps that a reading may lag behind the others.
         scores: Also give a message with each step's scores.
+        learn: Update the model from the steps that it has scored.
 
     Attributes:
-        position: A followed file's identity and how far it has been read, which is saved with the state.
+        cursors: How far each file has been read, which is saved with the rest.
+        complaints: Warnings, to be taken away.
+        fresh: The counts of this run alone.
     """
 
-    def __init__(self, model: Detector, state: Path | None = None, wait: int = 0, scores: bool = False) -> None:
+    def __init__(
+        self, model: Detector, state: Path | None = None, wait: int = 0, scores: bool = False, learn: bool = False
+    ) -> None:
         require(
             model.causal,
             f"This {model.model_name()} uses later readings, so it cannot run live; use a causal model, such as "
             "incident, context with `--model.causal true`, lrdtl with `--model.online true`, profile, swtf or s_dkfn.",
         )
         require(wait >= 0, "`--wait` must not be negative.")
-        self.model, self.path, self.with_scores, self._identity = model, state, scores, _fingerprint(model)
-        saved = self._load(state) if state is not None and state.exists() else {}
-        if saved.get("history"):
-            values, clock = saved["history"]
-            model.layout = replace(model.layout, history=Readings(values, clock, model.layout.step))
-        layout, self.backlog = model.layout, Backlog(**saved.get("backlog", {}))
-        self.position: list[int] = saved.get("position", [0, 0])
-        self.reader = LineReader(layout.sensors, layout.zone, saved.get("header"))
-        self.steps = Steps(layout.sensors, layout.step, layout.phase, wait, self.backlog)
-        self.tracker = Tracker(layout.sensors, layout.sites.joined(), model.cutoff or 0.0, saved.get("events", []))
-        self.complaints: list[str] = []
+        require(
+            model.updates or not learn,
+            f"{model.model_name()} cannot go on learning; context, incident and profile can.",
+        )
+        require(model.layout.step <= 7 * DAY, "`watch` needs a reading a week or more; use `score` for longer steps.")
+        self.model, self.path, self.with_scores, self.learn = model, state, scores, learn
+        self._state = State(state, _fingerprint(model), len(model.layout.sensors))
+        saved = self._state.parts
+        if "format 1" in saved:
+            saved = from_format_1(saved["format 1"], model.layout, self._state.last(2**31).keys)
+        self._learnt: dict[str, Any] = {name: saved[name] for name in ("learnt model", "learnt until") if name in saved}
+        if "learnt model" in saved:
+            content = torch.load(io.BytesIO(saved["learnt model"].tobytes()), weights_only=True)
+            model.on_load_checkpoint(content)
+            model.load_state_dict(content["state_dict"])
 
-    def feed(self, lines: list[bytes]) -> Iterator[Event]:
-        counts = self.backlog.counts
-        for raw in filter(None, map(bytes.strip, lines)):
-            counts["lines"] += 1
-            line = raw.decode("utf-8-sig", errors="replace")
+        layout, self.backlog = model.layout, Backlog.from_json(saved.get("backlog", {}))
+        self.cursors: dict[str, Cursor] = _within("file", saved)
+        self.complaints, self.fresh, self._complained = (
+            list[str](),
+            dict.fromkeys(self.backlog.counts, 0),
+            dict[str, int](),
+        )
+        self._feed = Feed(layout, _within("head", saved), self._refuse)
+        self._timeline = Timeline(layout, self._feed.step, self.backlog.folds)
+        summed = layout.recipe.get("aggregate") == "sum"
+        self._bins = Bins(self._feed.step, layout.step, summed, len(layout.sensors), saved.get("bin"))
+        self._steps = Steps(self._timeline, wait, self.backlog, self._scored_at, saved.get("heard"))
+        self._tracker = Tracker(layout.sensors, layout.sites.joined(), model.cutoff or 0.0, saved.get("events", []))
+        self._trained_until = layout.history
+        self._resume(_within("alerts", saved))
+
+    def _resume(self, alerts: dict[str, Any]) -> None:
+        """The scorer and the alerts take up the steps that were kept."""
+        model, step = self.model, self.model.layout.step
+        kept = self._state.last(2**31)
+        clock, values = kept.clock, kept.values
+        if len(clock) and (history := self._trained_until) is not None:
+            earlier = history.clock.numpy() < clock[0]
+            clock = np.concatenate([history.clock.numpy()[earlier], clock])
+            values = np.concatenate([history.values.numpy()[earlier], values])
+        self._scorer = Scorer(model, clock, values) if len(clock) else Scorer(model)
+        rows = ~np.isnan(kept.expected).all(axis=1)  # a state of format 1 had only the readings
+        self.alerts = Alerts(model, alerts or None, tuple(part[rows] for part in kept[1:]) if rows.any() else None)
+        seconds = max(self.alerts.recent_seconds, Scorer.learn_every) + DAY
+        self._keep = max(self._scorer.history_steps, seconds // step + 1)
+        self.last_step = stamp(int(kept.clock[-1])) if len(kept.clock) else None
+
+    @property
+    def unread(self) -> bool:
+        """Whether several lines have come that can only be titles so far."""
+        return any(not head["settled"] and len(head["lines"]) > _MOST_TITLES for head in self._feed.heads.values())
+
+    def feed(self, lines: list[bytes]) -> Iterator[Message]:
+        return self.take([Piece("", lines)])
+
+    def take(self, pieces: list[Piece]) -> Iterator[Message]:
+        """Lines that come together may be in any order."""
+        for piece in pieces:
+            if piece.after_loss:
+                self._steps.after_loss()
+            number, lines = self.backlog.counts["lines"] + 1, [line for line in piece.lines if line.strip()]
+            self._count("lines", len(lines) or piece.whole is not None)
             try:
-                parsed = self.reader.parse(line)
-                problem = parsed and self.steps.add(*parsed)
-            except (ValueError, OverflowError, RecursionError):
-                problem = "malformed"
-            if problem:
-                counts[problem] += 1
-                if counts[problem] <= _COMPLAINTS:
-                    self.complaints.append(
-                        f"Line {counts['lines']:,} is passed over ({problem.replace('_', ' ')}): {line[:80]}"
-                    )
-        yield from self._score(self.steps.take())
+                for line in self._feed.read(piece, number):
+                    self._add(line, lines[line.number - number] if 0 <= line.number - number < len(lines) else b"")
+            except InputError as error:
+                self._count("malformed")
+                self.complaints.append(f"{piece.name or 'The file'} is passed over until it changes: {error}")
+        yield from self._release()
 
-    def finish(self) -> Iterator[Event]:
+    def finish(self) -> Iterator[Message]:
         """At the end of the input. With a state file, what is open or incomplete waits there for more."""
         if self.path is None:
-            yield from self._score(self.steps.take(everything=True))
-            yield from self.tracker.close_all()
+            for line in self._feed.finish(self.backlog.counts["lines"]):
+                self._add(line, b"")
+            yield from self._release(everything=True)
+            yield from self._tracker.close_all()
+            yield from self.alerts.finish()
 
-    def _score(self, steps: list[tuple[int, dict[str, float]]]) -> Iterator[Event]:
-        if not steps:
-            return
-        model, sensors = self.model, self.model.layout.sensors
-        clock = np.array([each for each, _ in steps])
-        values = np.array([[readings.get(sensor, np.nan) for sensor in sensors] for _, readings in steps])
-        data = TrafficData(values, from_wall_clock(clock), sensors, pd.Timedelta(seconds=model.layout.step))
-        found = model.detect(data)
-        model.layout = model.layout.remembering(model.layout.arrange(data)[0], model.history_steps())
-        ticks, times = (clock // model.layout.step).tolist(), data.times.strftime("%Y-%m-%dT%H:%M:%S")
-        for tick, time, *results in zip(
-            ticks, times, values, found.expected.to_numpy(), found.scores.to_numpy(), strict=True
-        ):
+    def _add(self, line: Line, raw: bytes) -> None:
+        if problem := self._steps.add(line):
+            self._passed_over(problem, f"Line {line.number:,}", raw.decode(errors="replace").strip()[:80])
+
+    def _refuse(self, number: int, raw: bytes, why: str) -> None:
+        self._passed_over("malformed", f"Line {number:,}", f"{raw.decode(errors='replace').strip()[:80]} {why}".strip())
+
+    def _passed_over(self, problem: str, what: str, text: str) -> None:
+        self._count(problem)
+        self._complained[problem] = self._complained.get(problem, 0) + 1
+        if self._complained[problem] <= _COMPLAINTS:
+            self.complaints.append(f"{what} is passed over ({problem.replace('_', ' ')}): {text}")
+
+    def _count(self, name: str, more: int = 1) -> None:
+        self.backlog.counts[name] += more
+        self.fresh[name] += more
+
+    def _scored_at(self, key: int) -> np.ndarray | None:
+        return self._state.readings_at(self._bins.of(key))
+
+    def _release(self, everything: bool = False) -> Iterator[Message]:
+        steps = self._steps
+        if steps.rewound and self.backlog.released is not None:
+            self.complaints.append("The feed has come back from a slip of the year, whose steps are forgotten.")
+            yield from self._tracker.close_all()
+            yield from self.alerts.finish()
+            self._state.forget(after=self.backlog.released)
+            steps.rewound = False
+            self._resume({})
+        keys, values = self._bins.gather(steps.take(everything), everything)
+        while steps.strays:
+            self._passed_over("malformed", "A step", f"{steps.strays.pop(0)} is far from the steps around it.")
+        self.complaints += self._feed.remarks
+        self._feed.remarks.clear()
+        reports, steps.reports = steps.reports, []
+        yield from reports
+        while len(keys):
+            size = max(1, _AT_ONCE // values.shape[1])
+            if self.learn:
+                due = self._learnt.setdefault("learnt until", int(keys[0]) - 1) + Scorer.learn_every
+                size = min(size, int(np.searchsorted(keys, due)) + 1)
+            yield from self._score(keys[:size], values[:size])
+            if self.learn and keys[:size][-1] >= due:
+                self._update()
+            keys, values = keys[size:], values[size:]
+
+    def _score(self, keys: np.ndarray, values: np.ndarray) -> Iterator[Message]:
+        layout = self.model.layout
+        clock = np.array([self._timeline.clock(key) for key in keys.tolist()])
+        expected, scores = self._scorer.score(clock, values)
+        self._state.add(Scored(keys, clock, values, expected, scores))
+        self._count("steps", len(keys))
+        for key, moment, *results in zip(keys.tolist(), clock.tolist(), values, expected, scores, strict=True):
+            time = stamp(moment)
+            if self.last_step is None or time[:10] != self.last_step[:10]:
+                self._complained.clear()
+            self.last_step = time
             if self.with_scores:
-                scores = {
-                    sensor: score for sensor, score in zip(sensors, results[2].tolist(), strict=True) if score == score
-                }
-                yield {"status": "scores", "time": time, "scores": scores}
-            yield from self.tracker.step(tick, time, *results)
+                pairs = zip(layout.sensors, results[2].tolist(), strict=True)
+                again = {"repeated_hour": True} if key != self._timeline.key(moment) else {}
+                yield {
+                    "status": "scores",
+                    "time": time,
+                    "scores": {name: each for name, each in pairs if each == each},
+                } | again
+            yield from self._tracker.step(key // layout.step, time, *results)
+        yield from self.alerts.steps(clock, values, expected, scores)
+
+    def _update(self) -> None:
+        steps = self._state.last(2**31, after=self._learnt["learnt until"])
+        try:
+            self._scorer.learn(steps.clock, steps.values)
+        except InputError as error:
+            self.complaints.append(f"Nothing was learnt from the steps up to {self.last_step}: {error}")
+        self._tracker.threshold = self.model.cutoff or 0.0
+        self._learnt = {"learnt until": int(steps.keys[-1]), "learnt model": None}
 
     def save(self) -> None:
         """Call it once the messages so far are out: after a kill some may come twice, but none is lost."""
+        parts: dict[str, Any] = {}
         if self.path is not None:
-            history = self.model.layout.history
-            content = {
-                _KEY: _FORMAT,
-                "model": self._identity,
-                "history": history and [history.values, history.clock],
-                "backlog": asdict(self.backlog),
-                "events": self.tracker.events,
-                "header": self.reader.header,
-                "position": self.position,
-            }
-            checkpoint.write(content, self.path)
+            if self._learnt.get("learnt model", b"") is None:
+                torch.save(self.model._content(), buffer := io.BytesIO())
+                self._learnt["learnt model"] = np.frombuffer(buffer.getbuffer(), np.uint8)
+            for name in self._feed.heads.keys() - self.cursors.keys() - {""}:
+                del self._feed.heads[name]
+            parts = {"backlog": dict(vars(self.backlog)), "heard": self._steps.heard.copy(), "bin": self._bins.state()}
+            parts |= {"events": list(self._tracker.events), **self._learnt}
+            for kind, own in (("file", self.cursors), ("head", self._feed.heads), ("alerts", self.alerts.state())):
+                parts |= {f"{kind} {name}": part for name, part in own.items()}
+        self._state.save(parts, self._keep)
 
-    def _load(self, path: Path) -> dict[str, Any]:
-        foreign = f"{path} is no state of `watch` that can be read; name another."
-        saved = checkpoint.read_safely(path, foreign, damaged=foreign)
-        require(isinstance(saved, dict) and isinstance(saved.get(_KEY), int), foreign)
-        require(saved[_KEY] <= _FORMAT, f"{path} was written by a newer traffic-zoo; upgrade to read it.")
-        require(saved["model"] == self._identity, f"{path} is the state of another model; name another `--state`.")
-        return saved
+    def close(self) -> None:
+        self._state.close()
+
+
+def _within(kind: str, parts: dict[str, Any]) -> dict[str, Any]:
+    return {name.removeprefix(f"{kind} "): part for name, part in parts.items() if name.startswith(f"{kind} ")}
 
 
 def _fingerprint(model: Detector) -> str:
