@@ -1,6 +1,7 @@
 """`traffic-zoo benchmark`."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from datamodules.errors import printable, require
@@ -26,10 +27,9 @@ def run(arguments: list[str]) -> None:
     parser.add_argument("--wandb.project", dest="project", default="traffic-zoo", help="as in `train`")
     options = parser.parse_args(arguments)
 
-    from zoo.atomic import replacing
     from zoo.evaluation.leaderboard import as_markdown, rank, result_of
     from zoo.evaluation.plan import read_plan
-    from zoo.report.folder import RunFolder
+    from zoo.report.folder import LEADERBOARD, RunFolder
     from zoo.report.tables import write_csv
     from zoo.report.tracking import Tracking
 
@@ -39,7 +39,9 @@ def run(arguments: list[str]) -> None:
     own = options.data and {Path(options.data).stem: table}
     require(not own or Path(options.data).exists(), f"{options.data} does not exist.")
     plan = read_plan(config, own)
-    folder = RunFolder(options.out or f"runs/benchmark-{config.stem}", "", overwrite=False).path
+    inputs = [config, [each.data_spec for each in plan]]
+    out = RunFolder(options.out or f"runs/benchmark-{config.stem}", "", False, inputs, LEADERBOARD)
+    folder = out.path
     results = []
     with Tracking(options.mode, options.project).run(folder, {"runs": [asdict(each) for each in plan]}) as tracked:
         for number, each in enumerate(plan, 1):
@@ -54,9 +56,11 @@ def run(arguments: list[str]) -> None:
             f"Every run failed; the first said: {results[0].get('failure')}",
         )
         board = rank(results)
-        with replacing(folder / "leaderboard.csv") as sheet, replacing(folder / "leaderboard.md") as page:
-            write_csv(board, sheet)
-            page.write_text(as_markdown(board), "utf-8")
+        sheet, page = LEADERBOARD
+        out.write_files(
+            {sheet: partial(write_csv, board), page: lambda path: path.write_text(as_markdown(board), "utf-8")},
+            [each.key for each in plan],
+        )
         if tracked is not None:
             import wandb
 

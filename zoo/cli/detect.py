@@ -39,7 +39,8 @@ def run(arguments: list[str]) -> None:
 
     quieten_lightning()
     allow_local_imports()
-    folder = RunFolder(options.out, f"found-{Path(options.data[0]).stem}", options.overwrite)
+    inputs = [options.data, options.graph, options.coordinates, options.labels]
+    folder = RunFolder(options.out, f"found-{Path(options.data[0]).stem}", options.overwrite, inputs, ["model.ckpt"])
     name = options.model or _choose(data, options.threshold)
     cls = find_class(name)
     wanted = {"causal": options.causal and (takes(cls, "causal") or not cls.causal), "clean": takes(cls, "clean")}

@@ -34,7 +34,8 @@ def run(arguments: list[str]) -> None:
     from zoo.report.tables import write_reconstruction, write_submission
     from zoo.report.terminal import print_summary
 
-    folder = RunFolder(options.out, f"scored-{Path(options.data[0]).stem}", options.overwrite)
+    inputs = [options.checkpoint, options.data, options.graph, options.coordinates, options.labels]
+    folder = RunFolder(options.out, f"scored-{Path(options.data[0]).stem}", options.overwrite, inputs)
     import_modules(options.imports)
     model = load(options.checkpoint).to("cuda" if torch.cuda.is_available() else "cpu")
     model.show_progress = True

@@ -23,7 +23,7 @@ def run(arguments: list[str]) -> None:
     quieten_lightning()
     setup = Setup(arguments)
     model, trainer, resumed = setup.model, setup.trainer, setup.config.ckpt_path
-    folder = _prepare(setup)
+    folder = _prepare(setup, arguments)
     split, config, leading = setup.datamodule.split, setup.saved_config(), trainer.is_global_zero
     if leading:
         print(f"Fitting {model.model_name()} on {split.known}")
@@ -47,11 +47,14 @@ def run(arguments: list[str]) -> None:
     print_summary(found, metrics, folder.path)
 
 
-def _prepare(setup: Setup) -> RunFolder:
+def _prepare(setup: Setup, arguments: list[str]) -> RunFolder:
     """Refuse all that can be refused before anything is written."""
     model, config = setup.model, setup.config
     resumed = Path(config.ckpt_path) if config.ckpt_path else None
-    folder = RunFolder(config.out or (str(resumed.parent) if resumed else None), setup.name, config.overwrite)
+    words = [part for word in arguments for part in word.split("=", 1)]  # among them, the configs
+    writes = ["model.ckpt", "config.yaml", *["last.ckpt"] * isinstance(model, Forecaster)]
+    out = config.out or (str(resumed.parent) if resumed else None)
+    folder = RunFolder(out, setup.name, config.overwrite, [words, resumed, setup.saved_config()], writes)
     last = folder.path / "last.ckpt"
     require(
         config.overwrite or not last.exists() or (resumed and resumed.exists() and resumed.samefile(last)),

@@ -1,15 +1,21 @@
-"""A run's folder. Results appear together, at the end, and never replace earlier ones unasked."""
+"""A run's folder. Results appear together, at the end, and never replace earlier ones unasked.
+
+A run replaces and removes only what an earlier run wrote, and nothing that it reads.
+"""
 
 import json
+import os
+import re
 import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
 from datetime import datetime
 from functools import partial
 from itertools import count
 from pathlib import Path
 
 from datamodules.errors import InputError, reason, require
+from datamodules.readers.files import results
 from zoo.atomic import replacing
 from zoo.evaluation import patterns
 from zoo.report.page import Report
@@ -17,27 +23,75 @@ from zoo.report.tables import write_csv, write_scores
 
 Writers = dict[str, Callable[[Path], object]]
 
-_RESULTS = ("model.ckpt", "config.yaml", "metrics.json", "scores.parquet", "findings.csv", "events.csv", "report.html")
-_EXTRAS = ("paths.csv", "submission.csv", "reconstruction.parquet")
+_REPORT = (
+    "report.html",
+    "scores.parquet",
+    "findings.csv",
+    "events.csv",
+    "patterns_by_time.csv",
+    "patterns_by_sensor.csv",
+    "metrics.json",
+)
+_MODEL, _CONFIG, _LAST = "model.ckpt", "config.yaml", "last.ckpt"
+LEADERBOARD = ("leaderboard.csv", "leaderboard.md")
 
 
 class RunFolder:
-    def __init__(self, path: str | None, name: str, overwrite: bool) -> None:
-        """Refuse at once a folder that cannot take the results. Without a `path`, a new one under runs/."""
+    def __init__(
+        self,
+        path: str | None,
+        name: str,
+        overwrite: bool,
+        inputs: Iterable[object] = (),
+        writes: Iterable[str] = (),
+    ) -> None:
+        """Refuse at once a folder that cannot take the results.
+
+        Args:
+            path: Without one, a new folder under runs/ that is called after `name`.
+            overwrite: Whether an earlier run's results may be replaced.
+            inputs: What the run reads. Lists are looked into, and what names no file is passed over.
+            writes: The files that it writes beside the report's, or, for a benchmark, `LEADERBOARD`.
+        """
         self.path = Path(path) if path else _unused(Path("runs") / f"{name}-{datetime.now():%Y%m%d-%H%M%S}")
-        self.overwrite = overwrite
+        self.overwrite, self._inputs, self._writes = overwrite, _files_among(inputs), set(writes)
         try:
-            self._require_no_results()
+            self._make_room(self._writes if self._writes == set(LEADERBOARD) else self._writes | set(_REPORT))
             nearest = next(folder for folder in (self.path, *self.path.absolute().parents) if folder.exists())
             tempfile.TemporaryFile(dir=nearest).close()
         except OSError as error:
             raise InputError(f"The folder {self.path} cannot be written to ({reason(error)}).") from error
 
-    def _require_no_results(self) -> None:
+    def _is_input(self, name: str) -> bool:
+        file = self.path / name
+        return file.exists() and any(file.samefile(each) for each in self._inputs if each.exists())
+
+    def _make_room(self, names: set[str]) -> tuple[set[str], set[str]]:
+        """Check that `names` may be written. Returns the earlier run's files that must go, and those that stay."""
+        read = results.in_folder(self.path)
+        earlier = {name for name in results.written(read) if not (self.path / name).is_symlink()}
+        if self._is_input(_CONFIG) and _CONFIG in names:  # edited or not; a copy is kept
+            earlier |= {_CONFIG} & results.written(read, edited=True)
+        # A model that is scored in its own folder keeps what belongs to it.
+        staying = earlier & {_MODEL, _CONFIG, _LAST} - names if self._is_input(_MODEL) else set()
+        for name in sorted(names | earlier - staying):
+            file = self.path / name
+            require(
+                not self._is_input(name) or name in {_CONFIG, _LAST} & earlier & names,
+                f"{file} is an input of this run, and the results would take its place; choose another `--out`.",
+            )
+            require(
+                name in earlier or not os.path.lexists(file),
+                f"{file} is not as a run wrote it, and would be replaced; move it, or choose another `--out`.",
+            )
+        benchmark = names == set(LEADERBOARD)  # it resumes, and has no such option
+        advice = "" if benchmark else ", or add `--overwrite`"
         require(
-            self.overwrite or not any((self.path / name).exists() for name in _RESULTS),
-            f"{self.path} already holds results; choose another `--out`, or add `--overwrite`.",
+            self.overwrite or not earlier - staying - (names if benchmark else names & {_LAST}),
+            f"{self.path} already holds results; choose another `--out`{advice}.",
         )
+        going = earlier - staying - names - self._writes
+        return (going if self.overwrite else set()), staying
 
     def write(self, report: Report, more: Writers | None = None) -> None:
         """Write the tables, the metrics and the page, and each file in `more` by its function."""
@@ -54,16 +108,58 @@ class RunFolder:
         }
         if found.data.paths is not None:
             writers["paths.csv"] = partial(write_csv, found.paths())
+        self.write_files(writers)
+
+    def write_files(self, writers: Writers, trials: Iterable[str] = ()) -> None:
+        """Write each file by its function, and remove what is left of an earlier run.
+
+        `trials` are the keys of a benchmark's own results in `results/`.
+        """
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            with ExitStack() as drafts:
+            with ExitStack() as stack:
+                listing = stack.enter_context(replacing(self.path / results.MANIFEST))
+                drafts = {name: stack.enter_context(replacing(self.path / name)) for name in writers}
                 for name, write in writers.items():
-                    write(drafts.enter_context(replacing(self.path / name)))
-                self._require_no_results()  # another run may have ended here meanwhile
-            for name in set(_EXTRAS) - set(writers) if self.overwrite else ():  # they would pass for this run's
+                    write(drafts[name])
+                going, staying = self._make_room(self._writes | set(writers))  # another run may have ended here
+                files = {name: self.path / name for name in staying - {_LAST}} | drafts
+                listing.write_text(results.manifest({name: results.digest(file) for name, file in files.items()}))
+                if _CONFIG in drafts and self._is_input(_CONFIG):
+                    self._keep_config(drafts[_CONFIG])
+            for name in going:
                 (self.path / name).unlink(missing_ok=True)
+            if LEADERBOARD[0] in {*going, *writers}:
+                self._drop_trials(set(trials))
         except OSError as error:
             raise InputError(f"The results cannot be written to {self.path} ({reason(error)}).") from error
+
+    def _keep_config(self, draft: Path) -> None:
+        """Where the run's settings differ from the config that it was started from."""
+        given = (self.path / _CONFIG).read_bytes()
+        if given != draft.read_bytes():
+            names = (self.path / f"config.given{f'-{number}' * (number > 1)}.yaml" for number in count(1))
+            copy = next(name for name in names if not os.path.lexists(name))
+            copy.write_bytes(given)
+            print(f"The config that this run started from is kept as {copy}.")
+
+    def _drop_trials(self, kept: set[str]) -> None:
+        for file in (self.path / "results").glob("*.json"):
+            with suppress(ValueError, TypeError):
+                ours = re.fullmatch(r"[0-9a-f]{20}", file.stem) and not self._is_input(f"results/{file.name}")
+                if ours and file.stem not in kept and {"dataset", "model", "seed"} <= set(json.loads(file.read_text())):
+                    file.unlink()
+
+
+def _files_among(values: Iterable[object]) -> list[Path]:
+    files = []
+    for value in values:
+        if isinstance(value, dict | list | tuple):
+            files += _files_among(value.values() if isinstance(value, dict) else value)
+        elif isinstance(value, str | Path):
+            with suppress(OSError):  # too long for a name
+                files += [Path(value)] if Path(value).is_file() else []
+    return files
 
 
 def _unused(path: Path) -> Path:

@@ -4,12 +4,14 @@ import gzip
 import io
 import zipfile
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from datamodules.errors import require
+from datamodules.errors import require, some
 from datamodules.notes import Notes
 from datamodules.readers import limits
+from datamodules.readers.files import results
 from datamodules.readers.files.failures import reading
 
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".data", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".pq", ".gz", ".zip")
@@ -27,6 +29,7 @@ def list_files(paths: Sequence[Path], notes: Notes) -> list[Path]:
     for path in paths:
         require(path.exists(), f"{path} does not exist.")
         inside = sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else []
+        inside = _without_results(inside, notes)
         chosen = [file for file in inside if _is_table(file.relative_to(path).as_posix(), notes)]
         require(chosen or not path.is_dir(), f"{path} holds no tables.")
         files += chosen or [path]
@@ -66,14 +69,48 @@ def _unpack(source: Source, notes: Notes, depth: int) -> Iterator[Source]:
             if name.lower().endswith(".npz") or {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
                 yield source  # arrays or a workbook
                 return
-            tables = sorted(
-                (m for m in members if not m.is_dir() and _is_table(m.filename, notes)), key=lambda m: m.filename
-            )
+            own = _members_without_results(archive, notes)
+            tables = sorted((m for m in own if _is_table(m.filename, notes)), key=lambda m: m.filename)
             require(tables, f"{name} holds no tables.")
             for member in tables:
                 yield from _unpack(Source(PurePosixPath(member.filename).name, archive.read(member)), notes, depth - 1)
     else:
         yield source
+
+
+def _without_results(files: list[Path], notes: Notes) -> list[Path]:
+    """Also without links to a run's files."""
+    seen: dict[object, set[str]] = {}
+
+    def is_result(file: Path) -> bool:
+        name = PurePosixPath((file.resolve() if file.is_symlink() else file).as_posix())
+        return results.is_result(name, lambda folder: results.in_folder(Path(folder)), seen)
+
+    own = [file for file in files if not is_result(file)]
+    _remark_results(seen, notes)
+    return own
+
+
+def _members_without_results(archive: zipfile.ZipFile, notes: Notes) -> list[zipfile.ZipInfo]:
+    members = {PurePosixPath(member.filename): member for member in archive.infolist()}
+    seen: dict[object, set[str]] = {}
+
+    def read(folder: PurePosixPath, name: str) -> bytes | None:
+        return archive.read(members[folder / name]) if folder / name in members else None
+
+    own = [
+        member
+        for member in archive.infolist()
+        if not member.is_dir()
+        and not results.is_result(PurePosixPath(member.filename), lambda folder: partial(read, folder), seen)
+    ]
+    _remark_results(seen, notes)
+    return own
+
+
+def _remark_results(seen: dict[object, set[str]], notes: Notes) -> None:
+    if folders := [folder for folder, names in seen.items() if names]:
+        notes.remark(f"The results of a run in {some(folders, 3)} were passed over.")
 
 
 def _is_table(name: str, notes: Notes) -> bool:
