@@ -1,5 +1,6 @@
 """Public datasets whose anomalies people have marked."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -10,7 +11,8 @@ import pandas as pd
 from datamodules.data import TrafficData
 from datamodules.errors import require
 from datamodules.public import Dataset, PublicDataModule, find
-from datamodules.readers.files.failures import reading
+from datamodules.readers.labels.log_times import TimeColumns, written_spans
+from datamodules.readers.tables.beside import read_side_table, texts
 from datamodules.split import Split
 
 
@@ -43,10 +45,11 @@ class NYC(PublicDataModule):
 
     def divide(self, data: TrafficData) -> Split:
         file = _beside(self, "events.csv")
-        with reading(file, "a table of start, end and zones"):
-            events = pd.read_csv(file, parse_dates=["start", "end"], dtype={"zones": str})
-            events["sensors"] = events["zones"].str.findall(r"\d+")
-        return replace(super().divide(data), listed_events=events[["start", "end", "sensors"]])
+        table = read_side_table(file)
+        require({"start", "end", "zones"} <= set(table), f"{file} needs the columns start, end and zones.")
+        start, end = written_spans(table, TimeColumns(["start"], ["end"], []), None)
+        zones = [re.findall(r"\d+", cell) for cell in texts(table["zones"])]
+        return replace(super().divide(data), listed_events=pd.DataFrame({"start": start, "end": end, "sensors": zones}))
 
 
 class Dodgers(PublicDataModule):
@@ -56,9 +59,9 @@ class Dodgers(PublicDataModule):
 
     def read(self, file: Path, **options: Any) -> TrafficData:
         data, games = super().read(file, date_format="month-first", **options), _beside(self, "dodgers.events")
-        with reading(games, "a list of games"):
-            table = pd.read_csv(games, header=None, usecols=[0, 2], encoding="latin1")
-            ends = pd.to_datetime(table[0] + " " + table[2], format="%m/%d/%y %H:%M:%S")
+        table = read_side_table(games, "latin-1")
+        require(table.shape[1] > 2, f"{games} needs each game's date, start and end.")
+        ends, _ = written_spans(table, TimeColumns(list(table.columns[[0, 2]]), [], []), "month-first")
         minutes = (data.times.to_numpy()[:, None] - ends.to_numpy()) / np.timedelta64(1, "m")
         return replace(
             data, sensors=("on-ramp",), labels=((minutes >= -30) & (minutes <= 90)).any(axis=1, keepdims=True)

@@ -84,6 +84,7 @@ def _sensor_cells(table: pd.DataFrame, data: TrafficData, placed_otherwise: bool
 def _by_name(cells: np.ndarray, data: TrafficData, source: str, notes: Notes) -> list[Match]:
     names = Names(data)
     found = {cell: names.several(cell) for cell in cells}
+    names.remark(source, notes)
     strangers = dict.fromkeys(name for places, unknown in found.values() if not places for name in unknown)
     if beside := dict.fromkeys(name for places, unknown in found.values() if places for name in unknown):
         notes.loss(f"{source} lists {some(beside, 3)} beside known sensors, but the data has none of that name.")

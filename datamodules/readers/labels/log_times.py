@@ -16,8 +16,9 @@ from datamodules.readers.cells.numbers import plain_numbers
 from datamodules.readers.cells.vocabulary import HOUR_WORDS, TIME_WORDS, tidy, vocabulary, words
 from datamodules.readers.options import Options
 from datamodules.readers.tables.beside import texts
-from datamodules.readers.times.row_times import is_time_like, row_times
-from datamodules.readers.times.stamps import parse_clocks
+from datamodules.readers.times.choosing import is_time_like
+from datamodules.readers.times.clocks import parse_clocks
+from datamodules.readers.times.row_times import row_times
 
 ASSUMED_LENGTH = pd.Timedelta(minutes=30)
 
@@ -48,7 +49,7 @@ def time_columns(table: pd.DataFrame) -> TimeColumns:
     kinds = {name: column_kind(table[name]) for name in table if role_of(name) in (None, "source", "target")}
     lasting = [name for name in kinds if words(name) & DURATION or (words(name) and words(name) <= _UNITS["min"])]
     lasting = [name for name in lasting if kinds[name] not in ("stamp", "empty") and tidy(name) not in _PARTS]
-    dates, clocks = [], []
+    dates, clocks, bare = [], [], []
     for name, kind in kinds.items():
         own = words(name)
         if name in lasting or own & _CLERICAL:
@@ -58,6 +59,13 @@ def time_columns(table: pd.DataFrame) -> TimeColumns:
             dates.append(name)
         elif kind == "clock" or (timed and own - START - END and own - START - END <= HOUR_WORDS | {"time", "uhrzeit"}):
             clocks.append(name)
+        elif timed and own <= START | END | {"at"} and _may_be_digits_of_clock(table[name]):
+            bare.append(name)
+    # Under a bare `start` or `end`, 1040 is a time only where the dates lack one, and the start is written alike.
+    if bare and not any(":" in cell for name in dates for cell in texts(table[name])[:20]):
+        numeric = [name for name in (*clocks, *bare) if kinds[name] == "number"]
+        if any(not words(name) & END for name in numeric) and _in_digits(table, numeric):
+            clocks += bare
 
     def sides(names: list[str]) -> tuple[list[str], list[str]]:
         last = [name for name in names if words(name) & END]
@@ -71,6 +79,30 @@ def time_columns(table: pd.DataFrame) -> TimeColumns:
     if not dates and all(part in by_name for part in _PARTS[:3]):
         return TimeColumns([by_name[part] for part in _PARTS if part in by_name], last_clock, lasting[:1])
     return TimeColumns(first_date and first_date + first_clock, last_date + last_clock, lasting[:1])
+
+
+def _may_be_digits_of_clock(column: pd.Series) -> bool:
+    cells = pd.Series(texts(column), dtype=str)
+    values = plain_numbers(cells[cells.str.fullmatch(r"\d{1,4}")])
+    return bool(((values <= 2400) & (values % 100 < 60)).sum() > 0.8 * (cells != "").sum())
+
+
+def _in_digits(table: pd.DataFrame, names: list[str]) -> bool:
+    """Whether any of these columns writes times as 1040 or 0015, so that 15 beside it is no hour."""
+    return any(len(cell) in (3, 4) and cell.isdecimal() for name in names for cell in texts(table[name]))
+
+
+def _with_colons(table: pd.DataFrame, columns: TimeColumns) -> pd.DataFrame:
+    names = [*columns.start[1:], *columns.end] if len(columns.start) == 2 else []
+    names = [name for name in names if _may_be_digits_of_clock(table[name])]
+    if not _in_digits(table, names):
+        return table
+    clocks = {name: pd.Series(texts(table[name]), table.index, dtype=str) for name in names}
+    spelt = {
+        name: cells.where(cells == "", cells.str.zfill(4)).str.replace(r"^(\d\d)(\d\d)$", r"\1:\2", regex=True)
+        for name, cells in clocks.items()
+    }
+    return table.assign(**{name: cells.astype("category") for name, cells in spelt.items()})
 
 
 def spans(
@@ -100,6 +132,7 @@ def spans(
 
 def written_spans(table: pd.DataFrame, columns: TimeColumns, date_format: str | None) -> tuple[pd.Series, pd.Series]:
     """As the log has them."""
+    table = _with_colons(table, columns)
     start = _stamps(table, columns.start, date_format)
     if not columns.end:
         return start, start.where(np.zeros(len(start), dtype=bool))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from datamodules.data import TrafficData
-from datamodules.errors import InputError
+from datamodules.errors import InputError, some
 from datamodules.notes import Notes
 from datamodules.readers.arrays import published
 from datamodules.readers.cells.distinct import column_kind
@@ -18,6 +18,7 @@ from datamodules.readers.cells.vocabulary import LABEL_WORDS, vocabulary, words
 from datamodules.readers.labels.log_places import place_columns
 from datamodules.readers.labels.log_times import time_columns
 from datamodules.readers.labels.logs import with_log
+from datamodules.readers.network.matching import find_ids, remark_renamed
 from datamodules.readers.options import Options
 from datamodules.readers.tables.beside import read_side_table, texts
 
@@ -36,22 +37,34 @@ def with_label_file(
             table = read_side_table(path, options.encoding)
         except InputError:
             with suppress(InputError):  # an archive of arrays, or of tables that differ
-                return data.with_labels(read(path, **alike).to_frame())
+                return _with_marks(data, read(path, **alike), path.name, notes)
             raise
     verdict = False if table is None else _is_log(table)
     if verdict is None:
         with suppress(InputError), warnings.catch_warnings(action="ignore"):
             marks = read(path, **alike)
-            data.with_labels(marks.to_frame())
+            _with_marks(data, marks, path.name, Notes())
             stamps = marks.times[(marks.times >= data.times[0]) & (marks.times <= data.times[-1])]
             verdict = not (stamps.isin(data.times).all() or set(np.unique(marks.values[marks.observed])) == {0, 1})
     if table is None or verdict is False:
-        return data.with_labels(read(path, **alike).to_frame())
+        return _with_marks(data, read(path, **alike), path.name, notes)
     for name in filter(_named_as_marks, table):
         if set(cells := texts(table[name])) <= _NO | _YES | {""} and (unmarked := np.isin(cells, list(_NO))).any():
             notes.remark(f"{unmarked.sum():,} rows of {path.name} have 0 under {name!r}, and were left out.")
             table = table[~unmarked].reset_index(drop=True)
     return with_log(data, table, path.name, options.date_format, notes)
+
+
+def _with_marks(data: TrafficData, marks: TrafficData, source: str, notes: Notes) -> TrafficData:
+    known = list(dict.fromkeys([*data.sensors, *(data.places or ())]))
+    places = find_ids(known, marks.sensors)
+    names = [known[place] if place >= 0 else name for name, place in zip(marks.sensors, places, strict=True)]
+    frame = marks.to_frame().set_axis(names, axis=1)
+    data = data.with_labels(frame if frame.columns.is_unique else frame.T.groupby(level=0).max().T)
+    remark_renamed(known, marks.sensors, places, source, notes)
+    if (places < 0).any() and len(names) > 1:
+        notes.loss(f"{source} labels {some(np.array(names)[places < 0])}, which the data does not have.")
+    return data
 
 
 def _is_log(table: pd.DataFrame) -> bool | None:

@@ -29,17 +29,23 @@ def is_road_table(table: pd.DataFrame) -> bool:
 def with_roads(data: TrafficData, table: pd.DataFrame, source: str, notes: Notes) -> TrafficData:
     """Columns that name neighbours give the graph; without them, the order of the mileposts does."""
     names, sites = Names(data), data.sites
-    matches = ([names.one(cell) for cell in texts(table[column])] for column in _id_columns(table))
-    own = max(matches, key=lambda each: sum(map(bool, each)))
+    trial = Names(data)
+    ids = max((texts(table[name]) for name in _id_columns(table)), key=lambda c: sum(map(bool, map(trial.one, c))))
+    own = [names.one(cell) for cell in ids]
+    exact = {place for cell, places in zip(ids, own, strict=True) if names.is_exact(cell) for place in places}
+    own = [p if names.is_exact(cell) or exact.isdisjoint(p) else [] for cell, p in zip(ids, own, strict=True)]
     row = np.full(len(sites), -1)
     for number, places in reversed(list(enumerate(own))):
         row[places] = number
     require((row >= 0).any(), f"{source} names none of the data's sensors ({some(sites.ids, 3)}).")
     if (row < 0).any():
         notes.loss(f"{source} leaves out the sensors {some(np.array(sites.ids)[row < 0])}.")
+    if strangers := [cell for cell, places in zip(ids, own, strict=True) if cell and not places]:
+        notes.remark(f"{source} names {some(dict.fromkeys(strangers))}, which the data does not have.")
 
     links, posts = named(table, "upstream") + named(table, "downstream"), mileposts.post_columns(table)
     edges = _linked(table, own, names, source, notes)
+    names.remark(source, notes)
     require(edges or posts, f"{source} has neither mileposts nor a sensor of the data that follows another.")
     if edges:
         notes.remark(f"The direction of travel is from {some(links)}.")

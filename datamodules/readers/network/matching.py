@@ -1,8 +1,14 @@
 """Match the names in a log or a table of sensors to the data's places."""
 
 import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
 
 from datamodules.data import TrafficData
+from datamodules.ids import match_ids, plain_id, renamings
+from datamodules.notes import Notes
 from datamodules.readers.cells.quantities import named_quantity, place_in
 
 
@@ -11,10 +17,26 @@ def bare_places(data: TrafficData) -> tuple[str, ...]:
     return data.places or tuple((named_quantity(each) and place_in(each)) or each for each in data.sensors)
 
 
+def find_ids(known: Sequence[str], wanted: Iterable[object]) -> np.ndarray:
+    """Like `match_ids`, for a file that may space one name in several ways."""
+    codes, names = pd.factorize(pd.Index([str(name) for name in wanted], dtype=object))
+    exact, spaced = set(known), {_respaced(name): name for name in known}
+    if len(spaced) < len(known):
+        spaced = {}
+    return match_ids(known, [n if n in exact else spaced.get(_respaced(n), _respaced(n)) for n in names])[codes]
+
+
+def remark_renamed(known: Sequence[str], wanted: Sequence[str], places: np.ndarray, source: str, notes: Notes) -> None:
+    if text := renamings(known, wanted, places):
+        notes.remark(f"In {source}, {text}")
+
+
 class Names:
     """A place answers to its id and to those of its columns; failing that, in any case and without leading zeros."""
 
     def __init__(self, data: TrafficData) -> None:
+        self._ids = data.sites.ids
+        self._renamed: dict[str, int] = {}
         self._exact: dict[str, set[int]] = {}
         self._loose: dict[str, set[int]] = {}
         for names in (data.sensors, bare_places(data)):
@@ -27,7 +49,16 @@ class Names:
     def one(self, name: str) -> list[int]:
         """Positions among the places."""
         loose = self._loose.get(_loosely(name), set())
+        if name not in self._exact and len(loose) == 1:
+            self._renamed[name] = min(loose)
         return sorted(self._exact.get(name) or (loose if len(loose) == 1 else ()))
+
+    def is_exact(self, name: str) -> bool:
+        return name in self._exact
+
+    def remark(self, source: str, notes: Notes) -> None:
+        """On the names so far that were not matched exactly."""
+        remark_renamed(self._ids, list(self._renamed), np.array(list(self._renamed.values())), source, notes)
 
     def several(self, cell: str) -> tuple[list[int], list[str]]:
         """The places that a cell lists, and the names in it that are of none."""
@@ -43,7 +74,10 @@ class Names:
         return list(dict.fromkeys(places)), unknown
 
 
+def _respaced(name: str) -> str:
+    """Also without the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return " ".join(name.removeprefix("'").replace("\u200b", "").split())
+
+
 def _loosely(name: str) -> str:
-    """As a spreadsheet may have left it. An apostrophe keeps one from running a name as a formula."""
-    name = " ".join(name.removeprefix("'").casefold().split())
-    return number[1] if (number := re.fullmatch(r"0*(\d+)(?:\.0+(?:e\+00)?)?", name)) else name
+    return plain_id(re.sub(r"^(\d+)\.0+(e\+00)?$", r"\1", _respaced(name)))

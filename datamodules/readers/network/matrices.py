@@ -1,75 +1,81 @@
 """Read graphs and sensor positions, and match them to the data's sensors."""
 
-import io
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from datamodules.errors import InputError, require, some, warn
+from datamodules.errors import require, some
 from datamodules.graphs import Graph
+from datamodules.notes import Notes
 from datamodules.readers.arrays.bare import read_arrays
 from datamodules.readers.arrays.pickles import read_pickle
+from datamodules.readers.cells.headings import named
+from datamodules.readers.cells.vocabulary import kind_of, vocabulary, words
+from datamodules.readers.files.decoding import to_utf8
 from datamodules.readers.files.failures import reading
+from datamodules.readers.files.unpacking import unpack
+from datamodules.readers.network.matching import find_ids, remark_renamed
+from datamodules.readers.tables.cell_grid import read_cells
+from datamodules.readers.tables.typed import amounts, numbers
 
-_ID_NAMES = ("sensor_id", "sensor", "id", "station", "station_id", "name")
-_LATITUDE_NAMES = ("latitude", "lat")
-_LONGITUDE_NAMES = ("longitude", "lon", "lng", "long")
+_WEIGHTS, _DISTANCES = vocabulary("weight weights gewicht poids peso"), vocabulary("distance dist cost")
 _MOST_ROAD_NEIGHBOURS = 8
 
 
-def read_graph(path: Path, sensors: Sequence[str]) -> Graph:
+def read_graph(path: Path, sensors: Sequence[str], notes: Notes | None = None, encoding: str | None = None) -> Graph:
     """From an adjacency matrix (npy, npz, mat, CSV, DCRNN's pickle), an edge list or road distances."""
-    suffix = path.suffix.lower()
+    suffix, notes = path.suffix.lower(), notes or Notes()
     if suffix in (".pkl", ".pickle"):
         content = read_pickle(path)
         with reading(path, "a graph"):
             if isinstance(content, np.ndarray):
                 return _by_position(content, path, sensors)
             ids, _, adjacency = content
-            return Graph.from_adjacency(np.asarray(adjacency)).select(_positions(ids, path, sensors))
+            return Graph.from_adjacency(np.asarray(adjacency)).select(_positions(ids, path, sensors, notes))
     if suffix in (".npy", ".npz", ".mat"):
         return _by_position(next(iter(read_arrays(path).values())), path, sensors)
-    cells = _read_cells(path)
+    cells = read_cells(path, encoding)
     with reading(path, "a graph"):
-        if _is_matrix(cells, sensors):
-            return _from_matrix(cells, path, sensors)
-        return _from_pairs(cells, path, sensors)
+        if _ends(cells) is None and _is_matrix(cells, sensors):
+            return _from_matrix(cells, path, sensors, notes)
+        return _from_pairs(cells, path, sensors, notes)
 
 
-def read_coordinates(path: Path, sensors: Sequence[str]) -> np.ndarray:
+def read_coordinates(
+    path: Path, sensors: Sequence[str], notes: Notes | None = None, encoding: str | None = None
+) -> np.ndarray:
     """(N, 2) latitude and longitude, from a table with those columns or from bare `id,lat,lon` rows."""
-    cells = _read_cells(path)
-    header = [cell.lower() for cell in cells.iloc[0]]
-
-    def column(names: Sequence[str]) -> pd.Series | None:
-        return next((cells.iloc[1:, header.index(name)] for name in names if name in header), None)
-
-    ids, latitude, longitude = column(_ID_NAMES), column(_LATITUDE_NAMES), column(_LONGITUDE_NAMES)
-    if latitude is None or longitude is None:
-        require(cells.shape[1] == 3, f"{path} needs columns named sensor, latitude and longitude.")
-        ids, latitude, longitude = (cells[position] for position in range(3))
-    table = np.stack([pd.to_numeric(side, errors="coerce") for side in (latitude, longitude)], axis=1)
+    cells = read_cells(path, encoding)
+    header = list(cells[0])
+    sides = [header.index(name) for role in ("latitude", "longitude") for name in named(header, role)[:1]]
+    if len(sides) == 2:
+        cells, columns = cells[1:], [header.index(name) for name in named(header, "sensor")]
+    else:
+        require(len(header) == 3, f"{path} needs columns named sensor, latitude and longitude.")
+        cells, sides, columns = cells[0 if _is_number(header[1]) else 1 :], [1, 2], [0]
+    table = np.stack([numbers(pd.Series(cells[:, side], dtype="category")) for side in sides], axis=1)
+    astray = (np.abs(table) > [90, 360]).any(axis=1)
     require(
-        np.isfinite(table).any() and not (np.abs(table) > [90, 360]).any(),
+        np.isfinite(table).any() and (not astray.any() or (len(header) > 3 and astray.mean() < 0.5)),
         f"{path} must give latitudes and longitudes in degrees.",
     )
-    if len(table) == len(sensors) and (ids is None or (_numbered(sensors) and not ids.isin(sensors).all())):
+    table[astray] = np.nan
+
+    def hits(column: int) -> int:
+        return int((find_ids(sensors, cells[:, column]) >= 0).sum())
+
+    others = [column for column in range(len(header)) if column not in sides]
+    columns = columns or [each for each in others if hits(each) and not _numbered(sensors)]
+    best = max(columns, key=hits, default=None)
+    if len(table) == len(sensors) and (best is None or (_numbered(sensors) and hits(best) < len(sensors))):
         return table
-    positions = _positions(cells.iloc[1:, 0] if ids is None else ids, path, sensors)
+    notes = notes or Notes()
+    positions = _positions(list(cells[:, best or 0]), path, sensors, notes)
+    if blank := [name for name, at in zip(sensors, positions, strict=True) if at >= 0 and np.isnan(table[at]).any()]:
+        notes.loss(f"{path.name} has no position for {some(blank)}.")
     return np.where(positions[:, None] >= 0, table[positions], np.nan)
-
-
-def _read_cells(path: Path) -> pd.DataFrame:
-    with reading(path, "a table"):
-        if path.suffix.lower() == ".parquet":
-            frame = pd.read_parquet(path)
-            return pd.DataFrame([frame.columns, *frame.to_numpy(object)]).astype(str)
-        text = path.read_text("utf-8-sig", errors="replace")
-        separator = max(",;\t", key=text.partition("\n")[0].count)
-        cells = pd.read_csv(io.StringIO(text), sep=separator, header=None, dtype=str, keep_default_na=False)
-        return cells.apply(lambda column: column.str.strip())
 
 
 def _numbered(sensors: Sequence[str]) -> bool:
@@ -77,22 +83,44 @@ def _numbered(sensors: Sequence[str]) -> bool:
     return all(sensor == str(position) for position, sensor in enumerate(sensors))
 
 
-def _is_matrix(cells: pd.DataFrame, sensors: Sequence[str]) -> bool:
+def _ends(cells: np.ndarray) -> list[int] | None:
+    """The columns that are headed from and to."""
+    header = list(cells[0])
+    sources = named(header, "source") or named(header, "upstream")
+    targets = named(header, "target") or named(header, "downstream")
+    return [header.index(sources[0]), header.index(targets[0])] if sources and targets else None
+
+
+def _has_row_names(cells: np.ndarray) -> bool:
+    across, down = list(cells[0, 1:]), list(cells[1:, 0])
+    if _is_number(cells[0, 0]) or not len(across) == len(down) == len(set(across)):
+        return False
+    return bool((find_ids(across, down) >= 0).all())
+
+
+def _is_matrix(cells: np.ndarray, sensors: Sequence[str]) -> bool:
+    if cells.shape[1] > 2 and _has_row_names(cells):
+        return True
     if cells.shape[1] != len(sensors) or len(sensors) > 3:
         return cells.shape[1] > 3
     # With two or three sensors, only the cells tell a matrix from a list of pairs.
-    below = cells.iloc[1:]
-    return bool(below.map(_is_number).all(axis=None) and not below.iloc[:, :2].isin(list(sensors)).all(axis=None))
+    ends = cells[1:, :2].ravel()
+    pairs = np.isin(ends, list(sensors)) if _numbered(sensors) else find_ids(sensors, ends) >= 0
+    return all(map(_is_number, cells[1:].ravel())) and not pairs.all()
 
 
-def _positions(ids: Sequence[object], path: Path, sensors: Sequence[str]) -> np.ndarray:
+def _positions(ids: Sequence[object], path: Path, sensors: Sequence[str], notes: Notes) -> np.ndarray:
     """Where each sensor stands among `ids`, or -1."""
-    where = {str(name): position for position, name in enumerate(ids)}
-    absent = [sensor for sensor in sensors if sensor not in where]
-    require(len(absent) < len(sensors), f"{path} names none of the data's sensors ({some(sensors, 3)}).")
-    if absent:
-        warn(f"{path.name} leaves out the sensors {some(absent)}.")
-    return np.array([where.get(sensor, -1) for sensor in sensors])
+    names = [str(name) for name in ids]
+    places, positions = find_ids(sensors, names), np.full(len(sensors), -1)
+    positions[places[places >= 0]] = np.flatnonzero(places >= 0)
+    require((places >= 0).any(), f"{path} names none of the data's sensors ({some(sensors, 3)}).")
+    remark_renamed(sensors, names, places, path.name, notes)
+    if (positions < 0).any():
+        notes.loss(f"{path.name} leaves out the sensors {some(np.array(sensors)[positions < 0])}.")
+    if strangers := [name for name, place in zip(names, places, strict=True) if name and place < 0]:
+        notes.remark(f"{path.name} names {some(dict.fromkeys(strangers))}, which the data does not have.")
+    return positions
 
 
 def _by_position(adjacency: np.ndarray, path: Path, sensors: Sequence[str]) -> Graph:
@@ -101,36 +129,50 @@ def _by_position(adjacency: np.ndarray, path: Path, sensors: Sequence[str]) -> G
     return graph
 
 
-def _from_matrix(cells: pd.DataFrame, path: Path, sensors: Sequence[str]) -> Graph:
-    rows, columns = cells.shape
-    row_names = rows == columns and cells.iloc[0, 1:].tolist() == cells.iloc[1:, 0].tolist()
-    if rows == columns + 1 or (row_names and not _is_number(cells.iat[0, 0])):
-        named = cells.iloc[:, columns - rows + 1 :]
-        graph = Graph.from_adjacency(named.iloc[1:].to_numpy(float))
-        return graph.select(_positions(named.iloc[0], path, sensors))
-    return _by_position(cells.to_numpy(float), path, sensors)
+def _from_matrix(cells: np.ndarray, path: Path, sensors: Sequence[str], notes: Notes) -> Graph:
+    if _has_row_names(cells):
+        ids, weights = cells[0, 1:], cells[1:, 1:][np.argsort(find_ids(list(cells[0, 1:]), cells[1:, 0]))]
+    elif len(cells) == cells.shape[1] + 1:
+        ids, weights = cells[0], cells[1:]
+    else:
+        return _by_position(amounts(cells, path.name), path, sensors)
+    return Graph.from_adjacency(amounts(weights, path.name)).select(_positions(list(ids), path, sensors, notes))
 
 
-def _from_pairs(cells: pd.DataFrame, path: Path, sensors: Sequence[str]) -> Graph:
+def _station_list(path: Path, sensors: Sequence[str]) -> Sequence[str]:
+    """PEMS03 lists its stations' ids in a file of their own."""
+    files = [file for file in (path.with_suffix(".txt"), path.with_name("index.txt")) if file.exists()]
+    if not (_numbered(sensors) and files and files[0] != path):
+        return sensors
+    return to_utf8(next(unpack(files[:1], Notes())), None, Notes()).decode().split()[: len(sensors)]
+
+
+def _from_pairs(cells: np.ndarray, path: Path, sensors: Sequence[str], notes: Notes) -> Graph:
     require(cells.shape[1] >= 2, f"{path} needs the columns from and to, and optionally a distance or weight.")
-    first = cells.iloc[0]
-    weighted = first.iloc[-1].lower() == "weight"
-    if not (first.iloc[:2].isin(sensors).any() or _is_number(first.iloc[0])):
-        cells = cells.iloc[1:]
-    ids = pd.Index(sensors)
-    order = next((file for file in (path.with_suffix(".txt"), path.with_name("index.txt")) if file.exists()), path)
-    if _numbered(sensors) and order != path:  # PEMS03 lists its stations' ids in a file of their own
-        ids = pd.Index(order.read_text().split()[: len(sensors)])
-    edges = np.stack([ids.get_indexer(cells[side]) for side in (0, 1)])
-    kept = (edges >= 0).all(axis=0)
-    if not kept.any():
-        raise InputError(f"{path} has no edge between two of the data's sensors ({some(sensors, 3)}).")
-    edges = edges[:, kept]
-    if cells.shape[1] == 2:
-        return Graph.from_edges(edges, len(sensors))
-    third = cells[2].to_numpy(float)[kept]
-    if weighted:
-        return Graph.from_edges(edges, len(sensors), third)
+    header, ends, ids = cells[0], _ends(cells), _station_list(path, sensors)
+    if ends or not ((find_ids(ids, header[:2]) >= 0).any() or _is_number(header[0])):
+        cells = cells[1:]
+    ends = ends or [0, 1]
+    others = [column for column in range(len(header)) if column not in ends]
+    weighted, measured = ([each for each in others if words(header[each]) & kind] for kind in (_WEIGHTS, _DISTANCES))
+    cells = cells[(cells[:, ends] != "").all(axis=1)]
+    names = cells[:, ends].T.ravel()
+    places = find_ids(ids, names)
+    kept = (places.reshape(2, -1) >= 0).all(axis=0)
+    require(kept.any(), f"{path} has no edge between two of the data's sensors ({some(sensors, 3)}).")
+    edges, cells = places.reshape(2, -1)[:, kept], cells[kept]
+    unnamed = [each for each in others if len(others) == 1 and header[each] and _is_number(cells[0, each])]
+    column = next(iter(weighted + measured + unnamed), None)
+    third = np.ones(0) if column is None else amounts(cells[:, column], path.name)
+    require(not weighted or (third >= 0).all(), f"Each edge in {path} needs a weight that is not negative.")
+    remark_renamed(ids, list(names), places, path.name, notes)
+    if not kept.all():
+        notes.loss(
+            f"{path.name} names {some(dict.fromkeys(names[places < 0]))}, which the data does not have, "
+            f"so {(~kept).sum():,} of its {len(kept):,} edges were left out."
+        )
+    if column is None or weighted:
+        return Graph.from_edges(edges, len(sensors), third if weighted else None)
     # A list of direct neighbours is kept whole. Distances between many pairs are thinned by the kernel.
     if (edges[0] == edges[1]).sum() > len(sensors) / 2 or len(third) > _MOST_ROAD_NEIGHBOURS * len(sensors):
         return Graph.from_distances(edges, third, len(sensors))
@@ -138,4 +180,4 @@ def _from_pairs(cells: pd.DataFrame, path: Path, sensors: Sequence[str]) -> Grap
 
 
 def _is_number(text: str) -> bool:
-    return bool(pd.notna(pd.to_numeric(text, errors="coerce")))
+    return kind_of(text) == "number"

@@ -15,27 +15,35 @@ from datamodules.readers.files.unpacking import Source, list_files, unpack
 from datamodules.readers.options import Options
 from datamodules.readers.tables.formats import find_table
 from datamodules.readers.tables.found import join_tables
-from datamodules.readers.tables.header import Header, find_header
+from datamodules.readers.tables.header import Header, HeaderFinder, find_header
 
-_TITLE_ROWS = 30
+TITLE_ROWS = 30
 
 
-def read_side_table(path: Path, encoding: str | None = None) -> pd.DataFrame:
+def read_side_table(path: Path, encoding: str | None = None, finder: HeaderFinder | None = None) -> pd.DataFrame:
     """`encoding` is that of the readings, and is tried where this file is not in UTF-8."""
-    tables = [side_table(source, encoding) for source in unpack(list_files([path], Notes()), Notes())]
+    tables = [side_table(source, encoding, finder) for source in unpack(list_files([path], Notes()), Notes())]
     require(all(list(table) == list(tables[0]) for table in tables), f"The tables in {path} differ in their columns.")
     return join_tables(tables)
 
 
-def side_table(source: Source, encoding: str | None = None) -> pd.DataFrame:
-    """Without blank rows and repeated headers."""
+def side_table(source: Source, encoding: str | None = None, finder: HeaderFinder | None = None) -> pd.DataFrame:
     legacy = "\ufffd" in source.content.decode(errors="replace") and b"\0" not in source.content
     options = Options(encoding=encoding if legacy else None)
-    table = find_table(source, options, Notes(), partial(_find_headings, source.name)).table
+    return filled_rows(find_table(source, options, Notes(), finder or partial(_find_headings, source.name)).table)
+
+
+def filled_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """Without blank rows and repeated headers."""
     filled = np.zeros(len(table), dtype=bool)
-    for name in table:
-        codes, cells = as_ids(table[name])
-        filled |= ~cells.isin(["", name])[codes]
+    for name, column in table.items():
+        if column.dtype == "category":
+            codes, cells = as_ids(column)
+            filled |= ~cells.isin(["", name])[codes]
+        else:
+            filled |= column.notna().to_numpy()
+        if filled.all():
+            return table
     return table[filled].reset_index(drop=True)
 
 
@@ -51,7 +59,7 @@ def _find_headings(name: str, rows: list[list[str]]) -> Header | None:
             return 0
         return sum(map(is_heading, row))
 
-    merits = [merit(row) for row in rows[:_TITLE_ROWS]]
+    merits = [merit(row) for row in rows[:TITLE_ROWS]]
     top, usual = int(np.argmax(merits or [0])), find_header(rows)
     if not any(merits) or (merits[top] < 2 and usual is not None and (usual.names or top >= usual.first_row)):
         return usual

@@ -17,14 +17,18 @@ from datamodules.readers.tables.found import SAMPLE_LINES, Found, name_columns
 from datamodules.readers.tables.header import Header, HeaderFinder, find_header
 
 _SAMPLE_BYTES = 2**21
-_LARGE = 2**24  # bytes, from which plain numbers and ISO stamps skip the detour through text
+LARGE = 2**24
+"""Bytes, from which plain numbers and ISO stamps skip the detour through text."""
 
 
-def from_text(name: str, content: bytes, options: Options, finder: HeaderFinder) -> Found:
+def from_text(name: str, content: bytes, options: Options, finder: HeaderFinder, quick_from: int = LARGE) -> Found:
     lines = content[:_SAMPLE_BYTES].splitlines(keepends=True)
     lines = lines[: min(SAMPLE_LINES, len(lines) - (len(content) > _SAMPLE_BYTES))]
-    splits = (_split(lines, each) for each in ",;\t| ")
+    splits = [_split(lines, each) for each in ",;\t| "]
     separator, rows, ends = max(splits, key=lambda split: _plausibility(split, readings=finder is find_header))
+    if separator == "," and finder is not find_header:  # among names, decimal commas would pass for separators
+        rivals = (split for split in splits[1:3] if _steadiness(split[1]) >= max(_steadiness(rows), 0.1))
+        separator, rows, ends = next(rivals, splits[0])
     header = finder(rows)
     if header is None:
         raise InputError(f"{name} holds no table of times and numbers.")
@@ -32,7 +36,8 @@ def from_text(name: str, content: bytes, options: Options, finder: HeaderFinder)
     require(width <= limits.MOST_COLUMNS, f"{name} has over {limits.MOST_COLUMNS:,} columns.")
     skipped = sum(map(len, lines[: ends[header.first_row - 1]])) if header.first_row else 0
     body = pa.py_buffer(content)[skipped:]
-    if len(content) > _LARGE and separator != " ":
+    aligned = separator == " " and any(re.search(rb"^ |  | \r?$|\t", line) for line in lines)
+    if len(content) > quick_from and not aligned:
         with suppress(pa.ArrowInvalid):  # then the file is not as plain as its first lines
             table = _read_quickly(body, separator, rows[header.first_row :], header, options)
             return Found(name_columns(table, header, name), header.titles, separator)
@@ -44,7 +49,7 @@ def from_text(name: str, content: bytes, options: Options, finder: HeaderFinder)
         dtype=str,
         na_filter=False,
         skipinitialspace=True,
-        low_memory=len(content) > _LARGE,
+        low_memory=len(content) > LARGE,
     )
     return Found(name_columns(table.fillna("").astype("category"), header, name), header.titles, separator)
 
@@ -63,13 +68,16 @@ def _split(lines: list[bytes], separator: str) -> tuple[str, list[list[str]], li
 def _plausibility(split: tuple[str, list[list[str]], list[int]], readings: bool) -> float:
     """A right separator gives many rows of one width, whose cells are whole times and numbers if of readings."""
     separator, rows, _ = split
-    widths = Counter(len(row) for row in rows if len(row) > 1)
-    if not widths:
+    if not (steady := _steadiness(rows)):
         return -1
     kinds = Counter(kind_of(cell) for row in rows[-40:] if len(row) > 1 for cell in row[:50])
     typed = (kinds["stamp"] + kinds["clock"] + kinds["number"]) / max(1, kinds.total() - kinds["empty"])
-    steady = widths.most_common(1)[0][1] / len(rows)
     return (typed + steady + bool(kinds["stamp"])) * bool(typed or not readings) / (10 if separator == " " else 1)
+
+
+def _steadiness(rows: list[list[str]]) -> float:
+    """The share of the rows that have the usual number of cells, if that is over one."""
+    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0) / max(1, len(rows))
 
 
 def _read_quickly(
@@ -83,9 +91,9 @@ def _read_quickly(
         named = words(name) & SENSOR_WORDS or name in (
             [options.sensor] if isinstance(options.sensor, str) else options.sensor or ()
         )
-        plain = r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?" if separator == "," else r"-?(0|[1-9]\d*)(\.\d+)?"
-        # Beside semicolons, a dot may mark thousands; only a value such as 1.5 rules that out.
-        sure = separator == "," or any(re.search(r"\.\d\d?$", cell) for cell in filled)
+        plain = r"-?(0|[1-9]\d{0,14})(\.\d+)?" + (r"([eE][-+]?\d+)?" if separator == "," else "")
+        # Beside semicolons, a dot may mark thousands; only a value such as 1.5 or 12345 rules that out.
+        sure = separator == "," or any(re.search(r"\.\d\d?$|\d{5}|\.\d{4}", cell) for cell in filled)
         types[str(position)] = pa.dictionary(pa.int32(), pa.string())
         if (
             filled

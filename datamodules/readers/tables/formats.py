@@ -11,13 +11,15 @@ from datamodules.readers.files.decoding import to_utf8
 from datamodules.readers.files.failures import reading
 from datamodules.readers.files.unpacking import Source
 from datamodules.readers.options import Options
-from datamodules.readers.tables.delimited import from_text
+from datamodules.readers.tables.delimited import LARGE, from_text
 from datamodules.readers.tables.found import Found, from_frame
 from datamodules.readers.tables.header import HeaderFinder, find_header
 from datamodules.readers.tables.workbooks import from_workbook
 
 
-def find_table(source: Source, options: Options, notes: Notes, finder: HeaderFinder = find_header) -> Found:
+def find_table(
+    source: Source, options: Options, notes: Notes, finder: HeaderFinder = find_header, quick_from: int = LARGE
+) -> Found:
     require(source.content.strip()[:1] if len(source.content) < 4096 else True, f"{source.name} is empty.")
     if source.content[:4] == b"PAR1":
         return Found(_from_parquet(source), [])
@@ -25,7 +27,7 @@ def find_table(source: Source, options: Options, notes: Notes, finder: HeaderFin
         return from_workbook(source, options, notes, finder)
     content = to_utf8(source, options.encoding, notes)
     with reading(source.name, "a table"):
-        return from_text(source.name, content, options, finder)
+        return from_text(source.name, content, options, finder, quick_from)
 
 
 def _from_parquet(source: Source) -> pd.DataFrame:

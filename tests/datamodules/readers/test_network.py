@@ -27,8 +27,10 @@ def test_pems03_edges_go_through_its_list_of_stations(real):
     "text",
     [
         "from,to\n01,b\nb,c\n",
-        "01,b,120.5\nb,c,80\nb,elsewhere,3\n",
+        "01,b,120.5\nb,c,80\n",
         "from;to;weight\n01;b;1\nb;c;1\n",
+        "Roads, 2024\n\n,weight,to,from\n,-,,\n0,1,b,1\n1,1,C,b\nTotal,2,,\n",
+        ",c,b,01\n01,0,1,0\nc,0,0,0\nb,1,0,0\n",
         "0,1,0\n0,0,1\n0,0,0\n",
         ",c,b,01\nc,0,0,0\nb,1,0,0\n01,0,1,0\n",
         "c,b,01\n0,0,0\n1,0,0\n0,1,0\n",

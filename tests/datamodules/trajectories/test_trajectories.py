@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,11 @@ from hypothesis import strategies as st
 
 from datamodules import InputError, Trajectories
 from datamodules.errors import TrafficWarning
+from datamodules.notes import Notes
+from datamodules.readers.options import Options
+from datamodules.trajectories import is_fixes, read_fixes_as
 from datamodules.trajectories.fixes import Fixes
+from datamodules.trajectories.reading import read_fixes
 from datamodules.trajectories.regions import Grid, find_crossings
 
 CELL = np.degrees(1000 / 6_371_000)
@@ -97,3 +102,35 @@ def test_crossings_form_an_unbroken_walk(seed):
     assert (np.abs(target - source).sum(axis=1) == 1).all()
     just_after = np.stack([np.interp(second + 1e-9, fixes.second, axis) for axis in points.T], axis=1)
     np.testing.assert_array_equal(np.floor(just_after), target)
+
+
+def test_new_fixes_are_counted_on_the_earlier_links():
+    fixes_table(TRACKS).to_csv("old.csv", index=False)
+    fixes_table([(3, 0, 0.5, 0.5, 1), (3, 2, 0.5, 1.5, 1), (3, 4, 1.5, 1.5, 1)]).to_csv("new.csv", index=False)
+    recipe = json.loads(json.dumps(load("old.csv").notes.recipe["fixes"]))
+    assert read_fixes_as("old.csv", recipe).to_frame().to_dict("list") == FLOWS
+    new = read_fixes_as(["new.csv"], recipe)
+    assert (new.sensors, new.values.tolist()) == (tuple(FLOWS), [[1, 0, 0, 0]])
+    new.to_frame().to_csv("flows.csv")
+    assert (is_fixes("new.csv"), is_fixes("flows.csv"), is_fixes("absent.csv")) == (True, False, False)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        lambda times: times.dt.strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
+        lambda times: times.dt.strftime("%d.%m.%Y %H:%M:%S.%f"),
+        lambda times: (times - pd.Timestamp(0)) // pd.Timedelta(milliseconds=1),
+    ],
+)
+def test_times_keep_their_fractions(written):
+    table = fixes_table([(1, tenth / 600, 0.5, 0.5, 1) for tenth in range(3000)])
+    table.assign(time=written(table["time"])).to_csv("fixes.csv", index=False)
+    second = read_fixes([Path("fixes.csv")], Options(), Notes()).second
+    np.testing.assert_allclose(second - pd.Timestamp("2024-01-08 08:00").timestamp(), np.arange(3000) / 10, atol=2e-3)
+
+
+def test_an_impossible_date_is_one_unreadable_fix():
+    Path("fixes.csv").write_text(fixes_table(TRACKS).to_csv(index=False) + "1.0,0000-00-00 00:00:00,0,0,0\n")
+    with pytest.warns(TrafficWarning, match="1 unreadable"):
+        assert load("fixes.csv").to_frame().to_dict("list") == FLOWS
