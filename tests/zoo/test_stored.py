@@ -16,6 +16,7 @@ from zoo.live.watcher import Watcher
 STORED = Path(__file__).with_name("stored")
 MODELS = {name: (name, {}) for name in zoo.models()}
 MODELS["gpr_xgboost"] = "gpr", {"pool": False, "classifier": "xgboost", "reach": [1]}
+MODELS["supervised_log"] = "supervised", {"learner": "graph"}
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -43,13 +44,22 @@ def test_a_stored_state_of_watch_resumes():
     assert len(sums) == 12
 
 
+def with_log(data):
+    rows, columns = np.nonzero(data.labels[1:] & ~data.labels[:-1])
+    starts = data.times[rows + 1]
+    return data.with_incidents(
+        pd.DataFrame({"start": starts, "end": starts, "sensor": np.array(data.sensors)[columns]})
+    )
+
+
 if __name__ == "__main__":
     data = traffic(6, 16, incidents_per_day=1)
     if not (STORED / "new.csv").exists():
         data.during(slice(-24, None)).to_frame().to_csv(STORED / "new.csv")
     for name, (kind, arguments) in MODELS.items():
         if not (STORED / f"{name}.ckpt").exists():
-            model = fit(kind, data.during(slice(-24)), **arguments)
+            known = data.during(slice(-24))
+            model = fit(kind, with_log(known) if name == "supervised_log" else known, **arguments)
             model.save(STORED / f"{name}.ckpt")
             model.detect(datamodules.read(STORED / "new.csv")).scores.to_csv(
                 STORED / f"{name}.csv", float_format="%.6g"
