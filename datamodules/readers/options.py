@@ -11,6 +11,8 @@ from datamodules.quantities import QUANTITIES
 Columns = str | Sequence[str] | None
 File = str | os.PathLike[str] | None
 
+_ANSWERS = {"yes": True, "true": True, "no": False, "false": False}
+
 
 def _option(summary: str) -> Any:
     return field(default=None, metadata={"help": summary})
@@ -32,7 +34,10 @@ class Options:
     encoding: str | None = _option("the text's encoding, as in cp1250")
     sheet: str | None = _option("the sheet of a workbook")
     resample: str | None = _option("a longer step to put the readings on, as in 1h")
-    aggregate: Literal["mean", "sum"] | None = _option("how to resample: mean (the default) or sum")
+    aggregate: Literal["mean", "sum", "count"] | None = _option(
+        "how to resample: mean (the default), sum, or count for a row per trip or vehicle"
+    )
+    cumulative: bool | str | None = _option("yes if the readings are a counter's running totals; no keeps them as is")
     start: str | None = _option("the first time stamp, for a file without stamps")
     step: str | None = _option("the time step of a file without stamps, as in 5min")
     graph: File = _option("an adjacency matrix, an edge list, or a table of sensors with their mileposts or `upstream`")
@@ -43,11 +48,15 @@ class Options:
     def __post_init__(self) -> None:
         if isinstance(self.quantity, str):
             object.__setattr__(self, "quantity", self.quantity.lower().replace("_", " ").replace("-", " "))
+        if self.cumulative is not None:
+            answer = _ANSWERS.get(str(self.cumulative).lower())
+            require(answer is not None, f"`cumulative` must be yes or no, not {self.cumulative!r}.")
+            object.__setattr__(self, "cumulative", answer)
         for name, choices in (
             ("quantity", QUANTITIES),
             ("layout", ("wide", "long", "slots")),
             ("decimal", (".", ",")),
-            ("aggregate", ("mean", "sum")),
+            ("aggregate", ("mean", "sum", "count")),
         ):
             value = getattr(self, name)
             require(

@@ -11,6 +11,8 @@ from datamodules.readers.cells.vocabulary import Kind, kind_of, tidy
 from datamodules.readers.options import Columns
 
 _SAMPLE = 400
+_UNSEEN, _WIDE = "[\u200b\u2060\ufeff]", "\t\u00a0\u2000-\u200a\u202f\u3000"
+_SPACES, _ODD_SPACE = f"[ {_WIDE}]+", f"{_UNSEEN}|[{_WIDE}]|  "
 
 
 def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
@@ -25,12 +27,25 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
 
 
 def as_ids(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    """Like `distinct`, as text without stray spaces."""
+    """Like `distinct`, as text without stray spaces. Ids that differ only in their kind of spaces are one."""
     codes, values = distinct(column)
     if values.dtype.kind == "f":
         values = pd.Index(["" if np.isnan(v) else str(int(v)) if v.is_integer() else str(v) for v in values])
-    merged, ids = pd.factorize(values.astype(str).str.strip())
+    texts = values.astype(str).str.strip()
+    if texts.str.contains(_ODD_SPACE).any():
+        plain = texts.str.replace(_UNSEEN, "", regex=True).str.replace(_SPACES, " ", regex=True).str.strip()
+        texts = texts.where(~plain.duplicated(keep=False), plain)
+    merged, ids = pd.factorize(texts)
     return (codes if len(ids) == len(values) else merged[codes]), pd.Index(ids)
+
+
+def plain_cells(column: pd.Series) -> np.ndarray:
+    """Roughly its numbers, to judge it by; NaN for the rest. A comma is taken as the decimal mark."""
+    if column.dtype != "category":
+        return column.to_numpy(np.float64, na_value=np.nan)
+    codes, values = distinct(column)
+    numbers = pd.to_numeric(values.str.replace(",", ".").str.rstrip("% "), errors="coerce").to_numpy(np.float64)
+    return np.where(np.isinf(numbers), np.nan, numbers)[codes]
 
 
 def combined(parts: Sequence[tuple[np.ndarray, pd.Index]]) -> tuple[np.ndarray, list[pd.Index]]:

@@ -5,21 +5,8 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
+from datamodules.readers.times.spelling import TIME_OF_DAY, match_stamp
 
-DATE = (
-    rf"(?:[a-z]{{2,9}}\.?,? +)??(?P<a>\d{{1,4}}|{_MONTH})"
-    rf"(?P<mark>[-/._年]|\.? )(?P<b>\d{{1,2}}|{_MONTH})(?:st|nd|rd|th)?"
-    r"(?:[-/._月]|[.,]? )(?P<c>\d{1,4})[日.]?"
-)
-CLOCK = (
-    r"(?P<hour>\d{1,2})(?:[:h.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap])?(?:\.?m\.?)?"
-    r"(?: ?(?:uhr|h))?"
-)
-OFFSET = r" ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<offset_hours>\d\d?):?(?P<offset_minutes>\d\d)?)?"
-STAMP = re.compile(rf"^{DATE}(?:(?:t|,? +|_){CLOCK}{OFFSET})?$")
-TIME_OF_DAY = re.compile(rf"^(?=.*(?::|\dh|[ap]\.?m)){CLOCK}(?: ?[-–] ?\d{{1,2}}:\d\d(?::\d\d)?)?$")
 NUMBER = re.compile(r"^[-+−]?(?:\d[\d.,' ’]*|[.,]\d+)(?:e[-+]?\d+)? ?%?$")
 MISSING = frozenset(
     [
@@ -60,13 +47,15 @@ def kind_of(cell: str) -> Kind:
         return "empty"
     if len(cell) > 60:
         return "text"
-    if (stamp := STAMP.match(cell)) and not _grouped_digits(stamp):
+    if not cell.replace(".", "", 1).isdigit() and (stamp := match_stamp(cell)) and _could_be_date(stamp):
         return "stamp"
     return "number" if NUMBER.match(cell) else "clock" if TIME_OF_DAY.match(cell) else "text"
 
 
-def _grouped_digits(stamp: re.Match[str]) -> bool:
-    return len(stamp["c"]) == 3 or (len(stamp["a"]) == 3 and stamp["a"].isdigit())
+def _could_be_date(stamp: re.Match[str]) -> bool:
+    """Not a number with its thousands marked, nor an id such as 00-00-01: only a year can be zero."""
+    grouped = len(stamp["c"]) == 3 or (len(stamp["a"]) == 3 and stamp["a"].isdigit())
+    return not grouped and sum(not stamp[field].strip("0") for field in "abc") < 2
 
 
 def words(name: str) -> set[str]:
@@ -85,6 +74,9 @@ SENSOR_WORDS = vocabulary(
     "sensor station site detector loop counter link segment location id identifiant identifier vds zone series "
     "zaehlstelle zahlstelle capteur"
 )
+ID_WORDS = vocabulary("id identifiant identifier code no nr number")
+DEVICE_WORDS = vocabulary("device gate turnstile door lane channel direction dir camera spur richtung sens voie")
+"""These tell apart the devices of one site."""
 LABEL_WORDS = vocabulary("label anomaly anomalous")
 LATITUDE_WORDS, LONGITUDE_WORDS = vocabulary("latitude lat"), vocabulary("longitude lon lng")
 QUANTITIES = {

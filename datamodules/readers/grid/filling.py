@@ -5,23 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from datamodules.clock import HOUR, MONDAY, describe_seconds, parse_length
+from datamodules.clock import HOUR, MONDAY, describe_seconds, months_in, parse_step
 from datamodules.data import TrafficData
 from datamodules.errors import require
 from datamodules.notes import Notes
 from datamodules.readers import limits
+from datamodules.readers.grid.counters import as_rises
 from datamodules.readers.grid.joining import in_zone, join, without_stamps
-from datamodules.readers.grid.snapping import snap, usual_step
+from datamodules.readers.grid.merging import fill, with_lulls
+from datamodules.readers.grid.outcome import check_outcome
+from datamodules.readers.grid.snapping import grid_step, month_starts, snap
+from datamodules.readers.grid.sums import note_sums
 from datamodules.readers.options import Options
 from datamodules.readers.roles.entries import Entries
 
 _SENSORS_FOR_STEP = 5
-_MOST_CONFLICTS = 0.25
 
 
 def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> TrafficData:
     """The grid has a row for each time that occurs, so a hole or a stray date costs nothing."""
-    entries = join([in_zone(part, options.timezone) for part in parts])
+    entries = as_rises(join([in_zone(part, options.timezone) for part in parts]), options, notes)
     zone, sensors = entries.stamps.tz, len(entries.ids)
     weights = np.bincount(entries.time.ravel(), minlength=len(entries.stamps))
     used = weights > 0
@@ -31,22 +34,29 @@ def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> Traffic
         else entries.stamps.where(used, entries.stamps[used.argmax()])
     )
     seconds = _seconds(stamps.tz_convert(None) if zone else stamps)
-    native = step = usual_step([seconds[rows] for rows in _times_of_some_sensors(entries)]) or usual_step([seconds])
+    native = step = 0  # a row per trip has no step of its own
+    if not (records := notes.recipe.get("records")):
+        native = step = grid_step([seconds[rows] for rows in _times_of_some_sensors(entries)], seconds, notes)
     if options.resample:
-        step = int(parse_length(options.resample, "resample").total_seconds())
+        step = parse_step(options.resample, "resample")
         require(step >= native, f"`resample` must be no shorter than the data's step of {describe_seconds(native)}.")
     on_wall = zone is not None and step > HOUR  # a day is not always 24 hours
     seconds = _seconds(stamps.tz_localize(None)) if on_wall else seconds
 
     near = used
     if options.resample:
-        seconds = _snapped_if_possible(seconds, weights, native)
+        seconds = _snapped_if_possible(seconds, weights, native, notes)
         offset = 0 if on_wall or zone is None else int(stamps[0].utcoffset().total_seconds())
         points = (seconds + offset - MONDAY) // step * step + MONDAY - offset
+        points = month_starts(seconds, step)[0] if months_in(step) else points
     else:
-        points, near = snap(seconds, weights, step) if step else (seconds, used)
+        points, near = snap(seconds, weights, step, notes) if step else (seconds, used)
         if moved := int(np.count_nonzero((points != seconds) & near & used)):
-            notes.remark(f"{moved:,} stamps were slightly off the grid, and were moved onto it.")
+            notes.remark(
+                f"{moved:,} stamps were moved to the first day of their step of {describe_seconds(step)}."
+                if months_in(step)
+                else f"{moved:,} stamps were slightly off the grid, and were moved onto it."
+            )
         if (used & ~near).any():
             notes.loss(
                 f"The readings at {(used & ~near).sum():,} stamps far off the grid, "
@@ -54,13 +64,16 @@ def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> Traffic
             )
             entries = without_stamps(entries, ~near)
     grid = np.unique(points[used & near])
+    grid = with_lulls(grid, step) if records else grid
+    check_outcome(entries, len(grid), options, notes)
     limits.require_cells(len(grid), sensors)
     cells = np.searchsorted(grid, points)[entries.time] * sensors + entries.sensor
-    values = _fill(np.broadcast_to(cells, entries.values.shape), entries.values, len(grid) * sensors, options, notes)
+    values = fill(cells, entries, len(grid) * sensors, options, notes)
     if options.resample:
-        values *= step / native if options.aggregate == "sum" and native else 1
+        values *= _steps_in(grid, step, native).repeat(sensors) if options.aggregate == "sum" and native else 1
         notes.remark(f"Readings were resampled to their {options.aggregate or 'mean'} per {describe_seconds(step)}.")
     require(not np.isnan(values).all(), "The table has times, but not one reading.")
+    note_sums(values.reshape(-1, sensors), list(entries.ids), notes)
 
     times = pd.DatetimeIndex(grid.astype("datetime64[s]"), name="time").as_unit("us")
     if zone is not None:
@@ -84,10 +97,17 @@ def _seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
     return stamps.round("s").to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
-def _snapped_if_possible(seconds: np.ndarray, weights: np.ndarray, step: int) -> np.ndarray:
+def _steps_in(grid: np.ndarray, step: int, native: int) -> np.ndarray:
+    """How many of the data's own steps each of the grid's holds. Months differ in length."""
+    if months_in(step) and not months_in(native):
+        return (month_starts(grid, step)[1] - grid) / native
+    return np.full(len(grid), step / native)
+
+
+def _snapped_if_possible(seconds: np.ndarray, weights: np.ndarray, step: int, notes: Notes) -> np.ndarray:
     """So that a reading stamped a second early is not counted in the period before."""
     try:
-        return snap(seconds, weights, step)[0] if step else seconds
+        return snap(seconds, weights, step, notes)[0] if step else seconds
     except ValueError:
         return seconds
 
@@ -98,31 +118,3 @@ def _times_of_some_sensors(entries: Entries) -> list[np.ndarray]:
     sensor = entries.sensor[:, 0]
     some = np.unique(sensor[np.linspace(0, len(sensor) - 1, _SENSORS_FOR_STEP).astype(int)])
     return [entries.time[sensor == each].ravel() for each in some]
-
-
-def _fill(cells: np.ndarray, values: np.ndarray, size: int, options: Options, notes: Notes) -> np.ndarray:
-    """(size,) each cell's value; the mean of several."""
-    grid, taken = np.full(size, np.nan), np.zeros(size, dtype=bool)
-    taken[cells] = True
-    repeats = cells.size - int(np.count_nonzero(taken))
-    if not repeats:
-        grid[cells] = values
-        return grid
-    observed = ~np.isnan(values)
-    cells, values = cells[observed], values[observed]
-    counts = np.bincount(cells, minlength=size)
-    grid[cells] = values
-    differing = np.unique(cells[grid[cells] != values])
-    grid[differing] = np.bincount(cells, values, size)[differing] / counts[differing]
-    if not options.resample:
-        notes.repeats += repeats
-        require(
-            len(differing) <= _MOST_CONFLICTS * np.count_nonzero(counts),
-            "Many rows share a time but differ in their readings; name what tells them apart with `sensor`, or "
-            "average them with `resample`.",
-        )
-        if len(differing):
-            notes.loss(
-                f"{len(differing):,} readings are given more than once with different values, and their mean was taken."
-            )
-    return grid

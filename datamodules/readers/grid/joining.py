@@ -11,7 +11,9 @@ from datamodules.errors import require
 from datamodules.readers.roles.entries import Entries
 
 
-def _flat(entries: Entries) -> Entries:
+def flat(entries: Entries) -> Entries:
+    """With a row for each value."""
+
     def column(array: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array, entries.values.shape).reshape(-1, 1)
 
@@ -22,7 +24,7 @@ def _flat(entries: Entries) -> Entries:
 
 
 def without_stamps(entries: Entries, stamps: np.ndarray) -> Entries:
-    entries = _flat(entries)
+    entries = flat(entries)
     kept = ~stamps[entries.time[:, 0]]
     labels = None if entries.labels is None else entries.labels[kept]
     return replace(
@@ -43,7 +45,7 @@ def in_zone(entries: Entries, timezone: str | None) -> Entries:
     )
     if early.equals(late):
         return replace(entries, stamps=early)
-    entries = _flat(entries)
+    entries = flat(entries)
     time = entries.time.astype(np.int64)
     twice = np.flatnonzero((early != late)[time[:, 0]])
     again = pd.DataFrame({"time": stamps[time[twice, 0]], "sensor": entries.sensor[twice, 0]}).duplicated().to_numpy()
@@ -56,7 +58,7 @@ def join(parts: Sequence[Entries]) -> Entries:
         return parts[0]
     zones = [part.stamps.tz for part in parts]
     require(all(zones) or not any(zones), "Some files have UTC offsets and others have none; set `timezone`.")
-    parts = [_flat(part) for part in parts]
+    parts = [flat(part) for part in parts]
     ids = parts[0].ids.append([part.ids for part in parts[1:]]).unique()
     columns = [ids.get_indexer(part.ids) for part in parts]
     starts = np.cumsum([0] + [len(part.stamps) for part in parts])

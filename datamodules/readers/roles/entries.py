@@ -8,17 +8,22 @@ import pandas as pd
 
 from datamodules.errors import InputError, require, some
 from datamodules.notes import Notes
-from datamodules.readers.cells.distinct import as_ids, choose, column_kind, combined
-from datamodules.readers.cells.headings import road_columns, role_of
+from datamodules.readers.cells.distinct import as_ids, column_kind, combined
 from datamodules.readers.cells.numbers import parse_numbers
 from datamodules.readers.cells.vocabulary import Kind, kind_of, tidy
 from datamodules.readers.options import Options
 from datamodules.readers.roles import choice
-from datamodules.readers.roles.sensors import about_columns, about_rows, is_fixed, names_neighbours, tells_quantity
+from datamodules.readers.roles.casting import cast
+from datamodules.readers.roles.halves import join_halves
+from datamodules.readers.roles.remembered import recall
+from datamodules.readers.roles.sensors import about_columns, about_rows, tells_quantity
+from datamodules.readers.roles.step_numbers import numbered_steps
 from datamodules.readers.tables.beside import texts
 from datamodules.readers.tables.found import Found
 from datamodules.readers.times.row_times import RowTimes, date_in, row_times, slot_columns
 from datamodules.readers.times.stamps import parse_stamps
+
+_MOST_NAMELESS = 0.1  # of the rows; more, and the id is written only where it changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +47,12 @@ class Entries:
 def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entries:
     table = found.table
     require(len(table) and len(table.columns), f"{name} has no rows of readings.")
+    if "file" in notes.earlier.get("sensor", ()) and notes.earlier.get("layout") == "wide" and "file" not in table:
+        table = table.assign(file=pd.Categorical([PurePath(name).stem]).repeat(len(table)))  # one of a file per sensor
+    earlier = recall(table, notes.earlier)
     kinds = {column: "text" if column in choice.ORIGINS else column_kind(table[column]) for column in table}
-    times = row_times(table, kinds, options, notes)
-    slots = slot_columns(kinds, times, options)
+    times = numbered_steps(table, kinds, options, notes) or row_times(table, kinds, options, notes)
+    slots = slot_columns(kinds, times, options, notes)
     stamped = [column for column in kinds if kind_of(column) == "stamp"] if times is None and not slots else []
     if times is None and slots:
         times = date_in(
@@ -60,31 +68,15 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
         raise InputError(
             f"{name} has no column of times among {some(kinds, 8)}; set `time`, or give `start` and `step`."
         )
+    if options.layout in (None, "slots") and times.columns:
+        table, times, slots = join_halves(table, kinds, times, slots, notes)
     require(slots or options.layout != "slots", f"{name} has no column per time of day, so its `layout` is not slots.")
     table, times = _dated_rows(table, times, kinds, slots, notes)
 
-    free = {column: kind for column, kind in kinds.items() if column not in (*times.columns, *slots)}
-    values = list(slots) or choose(table, options.value, "value")
-    marks, places = choice.label_column(table, free, options), choice.place_columns(free)
-    free = {
-        column: kind
-        for column, kind in free.items()
-        if column not in (*values, *marks, *places) and not choice.counts_rows(table[column])
-    }
-    sensors = choose(table, options.sensor, "sensor")
-    if not sensors and options.layout != "wide":
-        keys = {column: kind for column, kind in free.items() if not names_neighbours(table[column])}
-        sensors = choice.sensor_columns(table, keys, pd.factorize(times.stamps)[0][times.codes])
-    require(sensors or options.layout != "long" or len(values) < 2, f"{name} needs its `sensor` column named.")
-    rest = {column: kind for column, kind in free.items() if column not in sensors and column not in choice.ORIGINS}
-    per_origin = set(sensors) <= set(choice.ORIGINS)
-    along = [] if per_origin else road_columns([*rest, *(each for each in sensors if role_of(each) == "post")])
-    along = along and along + [each for each in sensors if role_of(each) in ("road", "direction")]
-    if any(kind == "number" and column not in along for column, kind in rest.items()):
-        rest = {column: kind for column, kind in rest.items() if column not in along}
-    values = values or choice.value_columns(rest, not per_origin or options.layout == "long", options.layout == "wide")
-
-    along = road_columns(column for column in along if column not in values and is_fixed(table, column, sensors))
+    roles = cast(table, kinds, times, list(slots), earlier, options, notes)
+    sensors, values, marks, places, along = roles.sensors, roles.values, roles.marks, roles.places, roles.along
+    if sensors:
+        table, times, sensor, ids = _placed_rows(table, times, sensors, options, notes)
 
     notes.layout = "slots" if slots else "long" if sensors else "wide" if len(values) > 1 else "single"
     used = {
@@ -100,7 +92,8 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     taken = {column for columns in used.values() for column in columns} | {*notes.ignored, *choice.ORIGINS}
     notes.ignored += [column for column in table if column not in taken]
 
-    numbers = parse_numbers(table[values], found.separator, options, notes)
+    numbers = parse_numbers(table[values], found.separator, options, notes) if values else np.ones((len(table), 1))
+    values = values or ["count"]
     labels = choice.parse_labels(table[marks[0]])[:, None] if marks else None
     time, stamps = times.codes[:, None], times.stamps
     if slots:
@@ -113,7 +106,6 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
         return Entries(
             numbers, time, stamps, np.arange(len(ids))[None], ids, labels, about=about_columns(ids, headings, files)
         )
-    sensor, ids = _sensor_ids(table, sensors)
     row = np.zeros(len(ids), dtype=np.int64)
     row[sensor] = np.arange(len(sensor))
     each = table.iloc[row]  # a row per sensor
@@ -122,7 +114,7 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     )
     if len(headings) > 1:
         entries = _per_quantity(entries, values)
-    told = [column for column, kind in rest.items() if kind == "text" and tells_quantity(table, column, sensors)]
+    told = [column for column in roles.texts if tells_quantity(table, column, sensors)]
     about = about_rows(entries.ids, each, sensors, headings, told, files)
     roads = pd.DataFrame({"sensor": ids, **{column: texts(each[column]) for column in along}})
     roads["sensor"] = about["place"].to_numpy()[:: max(1, len(headings))]
@@ -159,6 +151,25 @@ def _dated_rows(
     return table[~undated], times._replace(codes=times.codes[~undated])
 
 
+def _placed_rows(
+    table: pd.DataFrame, times: RowTimes, columns: list[str], options: Options, notes: Notes
+) -> tuple[pd.DataFrame, RowTimes, np.ndarray, pd.Index]:
+    """The rows that name a sensor, each one's position among the ids, and those."""
+    sensor, ids = _sensor_ids(table, columns)
+    nameless = ids.str.fullmatch(r"( \| )*")
+    if not nameless.any():
+        return table, times, sensor, ids
+    placed = ~nameless[sensor]
+    lost = f"{np.count_nonzero(~placed):,} rows have nothing in {some(columns)}, which names the sensor"
+    require(
+        placed.any() and (options.aggregate == "count" or placed.mean() >= 1 - _MOST_NAMELESS),
+        f"{lost}; fill them in, or set `sensor`.",
+    )
+    notes.loss(f"{lost}, and were left out.")
+    position = np.cumsum(~nameless, dtype=np.int32) - 1
+    return table[placed], times._replace(codes=times.codes[placed]), position[sensor[placed]], ids[~nameless]
+
+
 def _sensor_ids(table: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, pd.Index]:
     """Sorted by name, with numbers in their natural order, so that the order of the rows does not matter."""
     codes, sides = combined([as_ids(table[column]) for column in columns])
@@ -166,10 +177,6 @@ def _sensor_ids(table: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, pd
     for side in sides[1:]:
         ids = ids + " | " + side
     present = np.flatnonzero(np.bincount(codes, minlength=len(ids)))
-    require(
-        "" not in ids[present],
-        f"Some rows have nothing in {some(columns)}, which names the sensor; fill them in, or set `sensor`.",
-    )
     keys = ids[present].str.replace(r"\d+", lambda digits: digits[0].zfill(20), regex=True)
     order = present[np.lexsort([ids[present].to_numpy(str), keys.to_numpy(str)])]
     rank = np.zeros(len(ids), dtype=np.int32)

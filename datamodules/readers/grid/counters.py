@@ -1,0 +1,126 @@
+"""Counters that report their running total. The readings are its rises, each stamped at its end."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from datamodules.clock import DAY
+from datamodules.errors import require, some
+from datamodules.notes import Notes
+from datamodules.readers.grid.joining import flat
+from datamodules.readers.options import Options
+from datamodules.readers.roles.entries import Entries
+
+_SENSORS, _CELLS = 64, 100_000  # the sample that shows whether a closer look is worth its time
+_RISING = 0.9  # of the changes; traffic falls as often as it rises, and a counter only at a reset
+_FEWEST_RISES = 8
+_UNEVEN = 0.01  # the rises' spread over their mean; a ramp is no counter of traffic
+_HIGH = 100  # a total of so many rises shows a counter within a day
+_JUMP = 1000  # usual rises at once, as when a device is replaced
+_SLACK = 0.4  # of the usual gap
+
+
+def as_rises(entries: Entries, options: Options, notes: Notes) -> Entries:
+    """Entries of other sensors stay as they are."""
+    said = notes.earlier.get("cumulative") if options.cumulative is None else options.cumulative
+    if options.aggregate == "count" or notes.recipe.get("records"):
+        said = False
+    if said is None:
+        counters = _find(entries)
+    else:
+        counters = entries.ids.isin(said) if isinstance(said, list) else np.full(len(entries.ids), bool(said))
+    whole = bool(counters.all())
+    notes.recipe["cumulative"] = whole or list(entries.ids[counters]) or (said if isinstance(said, list) else False)
+    if not counters.any():
+        return entries
+    which = "The readings" if whole else f"The readings of {some(entries.ids[counters])}"
+    notes.remark(
+        f"{which} are running totals, so their rises were taken, each stamped at its end; `cumulative` no keeps them."
+    )
+    return _differences(flat(entries), counters, notes)
+
+
+def _series(entries: Entries, chosen: np.ndarray, most: int | None = None) -> pd.DataFrame:
+    """The readings of the chosen sensors in order, indexed by their position among those of these sensors."""
+    if len(entries.sensor) == 1 and entries.values.shape[1] == entries.sensor.shape[1]:
+        columns = np.flatnonzero(chosen[entries.sensor[0]])
+        rows = slice(most and most // len(columns))
+        parts = entries.values[rows, columns], entries.time[rows], entries.sensor[:, columns]
+    else:
+        some_rows = np.flatnonzero(chosen[entries.sensor].any(axis=1))[: most and most // entries.values.shape[1] + 1]
+        parts = entries.values[some_rows], entries.time[some_rows], entries.sensor[some_rows]
+    value, time, sensor = (np.broadcast_to(part, parts[0].shape).ravel() for part in parts)
+    series = pd.DataFrame({"sensor": sensor, "second": entries.stamps.as_unit("s").asi8[time], "value": value})
+    return series[chosen[sensor] & ~np.isnan(value)].sort_values(["sensor", "second"])
+
+
+def _find(entries: Entries) -> np.ndarray:
+    """(sensors,) which are counters."""
+    count = len(entries.ids)
+    sample = np.zeros(count, dtype=bool)
+    sample[np.linspace(0, count - 1, _SENSORS).astype(int)] = True
+    if not _verdicts(_series(entries, sample, _CELLS)).eq(1).any():
+        return np.zeros(count, dtype=bool)
+    verdicts = _verdicts(_series(entries, np.ones(count, dtype=bool))).reindex(range(count), fill_value=0).to_numpy()
+    counters, others = np.count_nonzero(verdicts == 1), np.count_nonzero(verdicts == -1)
+    if counters > 9 * others:  # the rest are idle or broken counters
+        return np.ones(count, dtype=bool)
+    return verdicts == 1
+
+
+def _verdicts(series: pd.DataFrame) -> pd.Series:
+    """By sensor: 1 for a counter, -1 for readings that often fall, and 0 where there is too little to tell."""
+    sensor = series["sensor"]
+    change, gap = (series[name].diff().where(sensor.diff() == 0) for name in ("value", "second"))
+    rise = change.where(change > 0)
+    rises, falls = rise.groupby(sensor), (change < 0).groupby(sensor).sum()
+    by = series.groupby("sensor")
+    span, step = by["second"].max() - by["second"].min(), gap.where(gap > 0).groupby(sensor).median()
+    rising = rises.count() >= _RISING * (rises.count() + falls)
+    # Traffic may rise all morning, and from year to year, but not through a night or a fortnight.
+    lasting = (span >= np.where(step < DAY, DAY, 14 * step)) & (step <= 7 * DAY)
+    high = (by["value"].median() > _HIGH * rises.median()) & (step < DAY) & (falls == 0)
+    whole = (series["value"] % 1 == 0).groupby(sensor).all()
+    uneven = rises.std() > _UNEVEN * rises.mean()
+    counter = rising & whole & uneven & (lasting | high) & (rises.count() >= _FEWEST_RISES)
+    return counter.astype(int) - (~rising & (falls > 2)).astype(int)
+
+
+def _differences(entries: Entries, counters: np.ndarray, notes: Notes) -> Entries:
+    own = np.flatnonzero(counters[entries.sensor[:, 0]])
+    series = _series(entries, counters)
+    again = series.duplicated(["sensor", "second"])
+    differing = int((again & ~series.duplicated()).sum())
+    require(
+        differing <= len(series) / 10,
+        "Many rows share a time but differ in their totals; name what tells them apart with `sensor`.",
+    )
+    if differing:
+        notes.loss(f"{differing:,} totals are given again with another value, and the first was taken.")
+    notes.repeats += int(again.sum())
+    repeated, series = series.index[again], series[~again]
+    sensor = series["sensor"]
+    rise, gap = (series[name].diff().where(sensor.diff() == 0) for name in ("value", "second"))
+    require(
+        rise.notna().any(),
+        "The readings are running totals, and one alone gives no count; include the row before it for each sensor, "
+        "or set `cumulative` to no.",
+    )
+    usual = rise.where(rise > 0).groupby(sensor).transform("median")
+    back = (rise.shift() < 0) & (rise >= -rise.shift()) & (rise > 10 * usual)  # from a false zero to the true total
+    reset = (rise < 0) | (rise > _JUMP * usual) | back
+    step = notes.earlier.get("counter_step") if gap.count() < _FEWEST_RISES else None
+    uneven = ((gap / (step or gap.groupby(sensor).transform("median")) - 1).abs() > _SLACK) & ~reset
+    notes.recipe["counter_step"] = float(step or gap.median())
+    if reset.any():
+        notes.loss(f"The counters were reset {reset.sum():,} times, and the readings of those steps count as missing.")
+    if uneven.any():
+        notes.loss(f"{uneven.sum():,} rises of the counters span more or less than a step, and count as missing.")
+    values, kept = entries.values.copy(), np.ones(len(entries.values), dtype=bool)
+    values[own[series.index], 0] = rise.mask(reset | uneven)
+    kept[own[repeated]] = False
+    seconds = entries.stamps.as_unit("s").asi8[entries.time[own, 0]]
+    kept[own[seconds == seconds.min()]] = False
+    labels = None if entries.labels is None else entries.labels[kept]
+    return replace(entries, values=values[kept], time=entries.time[kept], sensor=entries.sensor[kept], labels=labels)

@@ -1,0 +1,78 @@
+"""Several entries in one cell of the grid: repeats, the readings of a longer step, or rows to be counted."""
+
+import numpy as np
+import pandas as pd
+
+from datamodules.clock import DAY, months_in
+from datamodules.errors import require
+from datamodules.notes import Notes
+from datamodules.readers import limits
+from datamodules.readers.options import Options
+from datamodules.readers.roles.entries import Entries
+
+_MOST_CONFLICTS = 0.25
+_LONGEST_LULL = 50  # usual gaps between periods with a row; a longer one, and of over a day, is a hole in the data
+_DENSE = 8  # possible pairs of time and sensor per entry, up to which a table of them beats hashing
+
+
+def fill(cells: np.ndarray, entries: Entries, size: int, options: Options, notes: Notes) -> np.ndarray:
+    """(size,) each cell's value: the mean of several, or the total of records."""
+    values = entries.values
+    cells = np.broadcast_to(cells, values.shape)
+    if notes.recipe.get("records"):
+        notes.remark("Each row is one trip or vehicle, and a period without any has 0.")
+        return np.bincount(cells.ravel(), np.nan_to_num(values).ravel(), size)
+    grid, taken = np.full(size, np.nan), np.zeros(size, dtype=bool)
+    taken[cells] = True
+    repeats = cells.size - int(np.count_nonzero(taken))
+    if not repeats:
+        grid[cells] = values
+        return grid
+    observed = ~np.isnan(values)
+    cells, values = cells[observed], values[observed]
+    counts = np.bincount(cells, minlength=size)
+    grid[cells] = values
+    differing = np.unique(cells[grid[cells] != values])
+    grid[differing] = np.bincount(cells, values, size)[differing] / counts[differing]
+    if options.resample:
+        if clashes := _clashes(entries, observed):
+            notes.loss(
+                f"{clashes:,} readings share their sensor and stamp with another that differs, and were averaged with "
+                "it; `sensor` can name what tells them apart."
+            )
+        return grid
+    notes.repeats += repeats
+    require(
+        len(differing) <= _MOST_CONFLICTS * np.count_nonzero(counts),
+        "Many rows share a time but differ in their readings; name what tells them apart with `sensor`, or give "
+        "`resample`, which averages them, or counts them if `aggregate` is count.",
+    )
+    if len(differing):
+        notes.loss(
+            f"{len(differing):,} readings are given more than once with different values, and their mean was taken."
+        )
+    return grid
+
+
+def _clashes(entries: Entries, observed: np.ndarray) -> int:
+    moment, stamps = pd.factorize(entries.stamps, use_na_sentinel=False)
+    pairs = np.broadcast_to(moment[entries.time] * len(entries.ids) + entries.sensor, observed.shape)[observed]
+    if len(stamps) * len(entries.ids) > _DENSE * len(pairs):
+        pairs = pd.factorize(pairs)[0]
+    values = entries.values[observed]
+    last = np.empty(pairs.max(initial=0) + 1)
+    last[pairs] = values
+    return int(np.count_nonzero(last[pairs] != values))
+
+
+def with_lulls(grid: np.ndarray, step: int) -> np.ndarray:
+    """The periods that hold records, in seconds, and those between them in which nothing came by."""
+    unit = "datetime64[M]" if months_in(step) else "datetime64[s]"
+    points, length = grid.astype("datetime64[s]").astype(unit).astype(np.int64), months_in(step) or step
+    gaps = np.diff(points) // length
+    if not len(gaps):
+        return grid
+    runs = np.append(np.where(gaps <= max(DAY / step, _LONGEST_LULL * np.median(gaps)), gaps, 1), 1)
+    limits.require_cells(int(runs.sum()), 1)
+    within = np.arange(runs.sum()) - (np.cumsum(runs) - runs).repeat(runs)
+    return (points.repeat(runs) + within * length).astype(unit).astype("datetime64[s]").astype(np.int64)
