@@ -1,5 +1,6 @@
 """Time stamps as wall-clock seconds, and the step between them."""
 
+import re
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,17 +11,68 @@ from datamodules.errors import InputError
 HOUR = 3600
 DAY = 24 * HOUR
 WEEK = 7 * DAY
+MONTH = 2_629_746
+"""The mean month. A step of a whole number of these is a calendar step: its stamps lie whole months apart."""
+YEAR = 12 * MONTH
 
 MONDAY = 4 * DAY  # 1970-01-05
 
 
-def wall_clock(times: pd.DatetimeIndex) -> np.ndarray:
-    """Seconds on the local clock since a Monday midnight, so that `% DAY` and `% WEEK` make sense."""
-    return times.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64) - MONDAY
+_MONTHS_IN = {
+    "M": 1,
+    "MS": 1,
+    "ME": 1,
+    "mo": 1,
+    "month": 1,
+    "Q": 3,
+    "QS": 3,
+    "quarter": 3,
+    "Y": 12,
+    "YS": 12,
+    "year": 12,
+}
+_SAME_DAY = 2  # days of the month, by which monthly stamps may differ
+_SHORTEST_MONTH = 28 - _SAME_DAY
+_MOSTLY = 0.9
 
 
-def from_wall_clock(clock: np.ndarray) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex((clock + MONDAY).astype("datetime64[s]"), name="time")
+def months_in(step: float | pd.Timedelta) -> int:
+    """Of a calendar step; zero for any other."""
+    months, rest = divmod(step.total_seconds() if isinstance(step, pd.Timedelta) else step, MONTH)
+    return 0 if rest else int(months)
+
+
+def wall_clock(times: pd.DatetimeIndex, step: int = 0) -> np.ndarray:
+    """Seconds on the local clock since a Monday midnight, so that `% DAY` and `% WEEK` make sense.
+
+    With a calendar `step`, all months are equally long and count from a January, so that `% YEAR` does.
+    """
+    local = times.tz_localize(None).to_numpy()
+    if months_in(step):
+        return local.astype("datetime64[M]").astype(np.int64) * MONTH
+    return local.astype("datetime64[s]").astype(np.int64) - MONDAY
+
+
+def from_wall_clock(clock: np.ndarray, step: int = 0) -> pd.DatetimeIndex:
+    stamps = (clock // MONTH).astype("datetime64[M]") if months_in(step) else clock + MONDAY
+    return pd.DatetimeIndex(stamps.astype("datetime64[s]"), name="time")
+
+
+def calendar_step(times: pd.DatetimeIndex) -> int:
+    """In seconds, if sorted `times` keep to one day of the month, or to its end. Else zero."""
+    gaps = np.diff(wall_clock(times)) / DAY
+    if not len(gaps) or np.mean(gaps >= _SHORTEST_MONTH) < _MOSTLY:
+        return 0
+    days, ends = times.day.to_numpy(), times.is_month_end
+    if not (ends.all() or np.ptp(days) == 0):
+        alike = max(np.mean(np.abs(days - np.median(days)) <= _SAME_DAY), ends.mean())
+        if alike < _MOSTLY or np.ptp(gaps) < 0.5 or not (gaps % 7).any():  # every 30 days, or every four weeks
+            return 0
+    months = np.diff(wall_clock(times, MONTH)) // MONTH
+    lengths, counts = np.unique(months[months > 0], return_counts=True)
+    if not len(lengths):
+        return 0
+    return MONTH * int(lengths[counts.argmax()] if counts.max() >= _MOSTLY * len(gaps) else np.gcd.reduce(lengths))
 
 
 def elapsed_steps(times: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
@@ -35,6 +87,8 @@ def infer_step(times: pd.DatetimeIndex) -> pd.Timedelta:
         if len(gaps):
             raise InputError("The time stamps are less than a second apart; resample them first.")
         return pd.Timedelta(0)
+    if (step := calendar_step(times)) and (months := np.diff(wall_clock(times, step))).all():
+        return pd.Timedelta(seconds=int(np.gcd.reduce(months)))
     lengths, counts = np.unique(np.abs(gaps[gaps != 0]), return_counts=True)
     usual, common = int(lengths[counts.argmax()]), int(np.gcd.reduce(lengths))
     strays = gaps % usual != 0
@@ -49,7 +103,7 @@ def infer_step(times: pd.DatetimeIndex) -> pd.Timedelta:
 
 def describe_seconds(seconds: float) -> str:
     """A length of time in the largest unit that measures it exactly."""
-    for length, unit in ((DAY, "day"), (HOUR, "hour"), (60, "minute")):
+    for length, unit in ((YEAR, "year"), (MONTH, "month"), (DAY, "day"), (HOUR, "hour"), (60, "minute")):
         if seconds >= length and seconds % length == 0:
             count = int(seconds // length)
             return f"{count} {unit}{'s' * (count != 1)}"
@@ -73,6 +127,14 @@ def parse_zone(name: str) -> str:
     except (KeyError, ValueError, OSError):
         raise InputError(f"`timezone` must be a name such as Europe/Paris or UTC, not {name!r}.") from None
     return name
+
+
+def parse_step(text: str, option: str) -> int:
+    """The seconds of a step that the user gave as `option`, which may be in months, quarters or years."""
+    match = re.fullmatch(r"([1-9]\d?)? ?([A-Za-z]+?)(?:s|ly)?", text.strip())
+    if match and (months := _MONTHS_IN.get(match[2]) or _MONTHS_IN.get(match[2].lower()) or 12 * (match[2] == "y")):
+        return int(match[1] or 1) * months * MONTH
+    return int(parse_length(text, option).total_seconds())
 
 
 def parse_length(text: str, option: str) -> pd.Timedelta:

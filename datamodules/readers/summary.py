@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from datamodules.clock import describe_seconds, elapsed_steps
+from datamodules.clock import describe_seconds, elapsed_steps, months_in
 from datamodules.data import TrafficData
 from datamodules.errors import some
 
@@ -22,6 +22,7 @@ _LAYOUTS = {
 def summarise(data: TrafficData) -> dict[str, Any]:
     """In plain types, as `traffic-zoo inspect --json` prints it."""
     skipped = np.diff(elapsed_steps(data.times, data.step)) - 1
+    seconds = int(data.step.total_seconds())
     longest = int(skipped.argmax()) if skipped.any() else None
     return {
         **(
@@ -36,8 +37,9 @@ def summarise(data: TrafficData) -> dict[str, Any]:
         "directed_edges": data.sites.downstream.shape[1],
         "mileposts": None if data.mileposts is None else data.mileposts.unit,
         "incidents": None if data.incidents is None else len(data.incidents),
-        "step": str(data.step),
-        "step_seconds": int(data.step.total_seconds()),
+        "step": describe_seconds(seconds) if months_in(seconds) else str(data.step),
+        "step_seconds": None if months_in(seconds) else seconds,
+        "step_name": describe_seconds(seconds) if seconds else "unknown",
         "first": str(data.times[0]),
         "last": str(data.times[-1]),
         "times": len(data.times),
@@ -69,7 +71,7 @@ def describe(data: TrafficData) -> list[tuple[str, str]]:
     lines += [
         ("sensors", f"{facts['sensors']:,}: {some(data.sensors, 4)}"),
         *_of_places(data, facts),
-        ("step", describe_seconds(facts["step_seconds"]) if facts["step_seconds"] else "unknown"),
+        ("step", facts["step_name"]),
         ("span", f"{facts['first']} to {facts['last']}, {facts['times']:,} times"),
         ("readings", "{readings:,}, from {lowest:,.6g} to {highest:,.6g} with a mean of {mean:,.6g}".format(**facts)),
         ("missing", f"{facts['missing']:,} cells ({facts['missing'] / data.values.size:.1%})"),

@@ -1,13 +1,15 @@
 """Where, below any titles, a table's rows begin, and what its columns are called."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from datamodules.readers.cells.vocabulary import kind_of
+from datamodules.readers.cells.vocabulary import MISSING, TIME_WORDS, kind_of, tidy, words
+from datamodules.readers.times.spelling import are_years_in_turn
 
 _HEADER_REACH = 3  # rows above the data; units or a second header may lie between
+_NO_STAMPS = MISSING | {"nat", "error", "invalid", "invalid date", "unknown", "undefined"}
 
 
 class Header(NamedTuple):
@@ -37,10 +39,18 @@ def find_header(rows: list[list[str]]) -> Header | None:
         next((kind for kind, _ in Counter(column).most_common() if kind != "empty"), "empty") for column in columns
     ]
 
+    # Ids may look like dates, but seldom all of them.
+    stamped = [at for at, kind in enumerate(usual) if kind == "stamp"]
+    time = max(stamped, key=lambda at: sum(kinds[number][at : at + 1] == ["stamp"] for number in full), default=0)
+
     def is_data(number: int) -> bool:
         pairs = [(want, got) for want, got in zip_longest(usual, kinds[number], fillvalue="empty")]
         if "stamp" in usual:
-            return pairs[usual.index("stamp")][1] == "stamp"
+            return pairs[time][1] == "stamp"
+        if are_years_in_turn(
+            [cell for cell, kind in zip(rows[number], kinds[number], strict=True) if kind == "number"]
+        ):
+            return False
         numbers = [got for want, got in pairs if want == "number"]
         return "number" in numbers and set(numbers) <= {"number", "empty"} and not names_ids(number)
 
@@ -68,6 +78,10 @@ def find_header(rows: list[list[str]]) -> Header | None:
 
     used = sum(kind != "empty" for kind in usual)
     above = [number for number in full if number < first]
+    while (
+        "stamp" in usual and above and _has_bad_stamp(rows[above[-1]], usual, time, [rows[each] for each in above[:-1]])
+    ):
+        first = above.pop()
     names = {number: [" ".join(cell.split()) for cell in rows[number]] for number in above[-_HEADER_REACH:]}
     distinct = {number: len(set(filter(None, cells))) for number, cells in names.items()}
     fitting = [
@@ -77,6 +91,19 @@ def find_header(rows: list[list[str]]) -> Header | None:
     titles = [cell for number in above if number != chosen for cell in rows[number] if cell.strip()]
     width = Counter(len(rows[number]) for number in body).most_common(1)[0][0]
     return Header(first, [] if chosen is None else names[chosen], titles, width)
+
+
+def _has_bad_stamp(row: list[str], usual: Sequence[str], at: int, higher: list[list[str]]) -> bool:
+    """Whether a row is like the data in all but the stamp `at` that position, which is no heading either."""
+    others = [(want, kind_of(cell)) for n, (want, cell) in enumerate(zip(usual, row, strict=False)) if n != at]
+    if len(row) <= at or ("number", "number") not in others or any(got not in (want, "empty") for want, got in others):
+        return False
+    cell = tidy(row[at])
+    if cell in _NO_STAMPS:  # numeric ids may stand over a nameless column of times, but not under a header
+        return any(len(each) >= len(row) and words(each[at]) & TIME_WORDS for each in higher[-_HEADER_REACH:])
+    if cell.startswith("##") or (cell.startswith("#") and cell.endswith("!")):  # a spreadsheet's errors
+        return True
+    return sum(map(str.isdigit, cell)) > len(cell) / 2 and (bool(higher) or not cell.isdigit())
 
 
 def _are_times(rows: list[list[str]], body: list[int]) -> bool:

@@ -1,4 +1,4 @@
-"""Which columns tell the time."""
+"""The time of each row, and of each column where the headings are times."""
 
 import re
 from typing import NamedTuple
@@ -10,12 +10,21 @@ from datamodules.errors import InputError, require, some
 from datamodules.notes import Notes
 from datamodules.readers.arrays.bare import stamp_rows, start_and_step
 from datamodules.readers.cells.distinct import choose, combined, distinct
-from datamodules.readers.cells.vocabulary import HOUR_WORDS, TIME_WORDS, Kind, kind_of, tidy, words
+from datamodules.readers.cells.vocabulary import HOUR_WORDS, Kind, kind_of, tidy, words
 from datamodules.readers.options import Options
-from datamodules.readers.times.stamps import parse_clocks, parse_stamps
+from datamodules.readers.times.choosing import may_be_ids, part_of, time_columns
+from datamodules.readers.times.clocks import bare_ranges, parse_clocks
+from datamodules.readers.times.languages import is_month, month_numbers
+from datamodules.readers.times.spelling import BARE_RANGE, are_years_in_turn, first_of_period
+from datamodules.readers.times.stamps import YEARS, parse_stamps
 
 _SLOT_COUNTS = (24, 48, 72, 96, 144, 288)
-_PARTS = ("year", "month", "day", "hour", "minute")
+_MOST_PARTS = 5  # year to minute
+_FEW = 5  # cells that show what a column holds
+_LEAST_SLOTS = 4
+_LEAST_MONTHS = 6  # a few columns may be named after places or people, as May and Augusta are
+_TOO_MANY_FOR_CHANCE = 12  # hours; fewer headings such as 1-2 are links, unless the dates repeat
+_LEAP_YEAR = 2000  # its months begin within the same months of any year
 
 
 class RowTimes(NamedTuple):
@@ -32,78 +41,84 @@ class RowTimes(NamedTuple):
 
 
 def row_times(table: pd.DataFrame, kinds: dict[str, Kind], options: Options, notes: Notes) -> RowTimes | None:
-    """None if no column tells the time."""
+    """None if no column tells the time. A column that only looks like dates becomes text in `kinds`."""
     if options.start and options.step and not options.time and "stamp" not in kinds.values():
-        return RowTimes(
-            np.arange(len(table)), stamp_rows(len(table), *start_and_step("The table", options.start, options.step)), []
-        )
-    names = choose(table, options.time, "time") or _time_columns(table, kinds, options)
+        stamps = stamp_rows(len(table), *start_and_step("The table", options.start, options.step))
+        return RowTimes(np.arange(len(table)), stamps, [])
+    names = choose(table, options.time, "time") or time_columns(table, kinds, options, notes)
     if not names:
-        return None
-    if len(names) > 2:
-        codes, sides = combined([distinct(table[name]) for name in names[: len(_PARTS)]])
-        year, month, day, *clock = (side.astype(str).str.strip().str.removesuffix(".0") for side in sides)
-        stamps = parse_stamps(year + "-" + month + "-" + day, None, notes)
-        for side, unit in zip(clock, ("h", "min"), strict=False):
-            stamps += pd.to_timedelta(pd.to_numeric(side, errors="coerce"), unit)
-        return RowTimes(codes, stamps, names)
+        years = list(_year_columns(kinds).values())
+        return RowTimes(np.zeros(len(table), dtype=int), pd.DatetimeIndex(years[:1]), []) if years else None
+    kinds |= {
+        name: "text" for name in kinds if kinds[name] == "stamp" and name not in names and may_be_ids(table[name])
+    }
     codes, cells = distinct(table[names[0]])
-    times = RowTimes(codes, parse_stamps(cells, options.date_format, notes), names[:1])
-    if len(names) == 1 or not (options.time or times.dates_only):
-        return times
-    clocks, cells = distinct(table[names[1]])
-    codes, (dates, hours) = combined([(codes, times.stamps.normalize()), (clocks, parse_clocks(cells))])
-    return RowTimes(codes, dates + hours, names)
+    if len(names) > 2 or (
+        len(names) == 2 and (_are_years(cells) or (part_of(names[1]) == "day" and _are_months(cells)))
+    ):
+        times = _from_parts(table, names, notes)
+    else:
+        times = RowTimes(codes, parse_stamps(cells, options.date_format, notes), names[:1])
+        if len(names) == 2 and (options.time or times.dates_only or names == notes.earlier.get("time")):
+            clocks, cells = distinct(table[names[1]])
+            codes, (dates, hours) = combined([(codes, times.stamps.normalize()), (clocks, parse_clocks(cells, notes))])
+            times = RowTimes(codes, dates + hours, names)
+    notes.recipe["time"] = times.columns
+    return times
 
 
-def _time_columns(table: pd.DataFrame, kinds: dict[str, Kind], options: Options) -> list[str]:
-    """The column of stamps, and perhaps one for the time of day; or columns from the year down."""
-    by_name = {tidy(name): name for name in kinds}
-    stamps = [name for name, kind in kinds.items() if kind == "stamp"]
-    if not stamps and all(part in by_name for part in _PARTS[:3]):
-        return [by_name[part] for part in _PARTS if part in by_name]
-    named = [name for name in kinds if words(name) & TIME_WORDS and kinds[name] != "clock"]
-    if options.date_format and not stamps:
-        stamps = (named or list(kinds))[:1]
-    stamps = (
-        stamps
-        or [name for name in (*named, next(iter(kinds))) if kinds[name] == "number" and is_time_like(table[name])][:1]
-    )
-    if not stamps:
-        return []
-    # Of several, the one that varies most; an interval's start and end vary alike, and the first is taken.
-    counts = {name: len(distinct(table[name])[1]) for name in stamps} if len(stamps) > 1 else {stamps[0]: 1}
-    chosen = next(name for name in stamps if counts[name] >= 0.9 * max(counts.values()))
-    clocks = [name for name, kind in kinds.items() if kind == "clock"]
-    hourly = HOUR_WORDS | {"time", "zeit", "uhrzeit"}
-    clocks += [
-        name
-        for name, kind in kinds.items()
-        if kind == "number"
-        and name != chosen
-        and words(name)
-        and words(name) - {"of", "day", "local"} <= hourly
-        and words(name) & hourly
-        and not re.search(r"\d", name)
-    ]
-    return [chosen, *clocks[:1]]
+def _are_years(cells: pd.Index) -> bool:
+    return cells.dtype.kind != "M" and YEARS[0] <= pd.Series(pd.to_numeric(cells, errors="coerce")).median() < YEARS[1]
 
 
-def is_time_like(column: pd.Series) -> bool:
-    """Whether numbers are as large as dates are, and as close together."""
-    numbers = pd.to_numeric(column.iloc[:: len(column) // 200 + 1].astype(str).str.replace(",", "."), errors="coerce")
-    low, high = numbers.astype(float).quantile([0.1, 0.9])
-    return bool((low > 25_000 and high < 66_000) or low > 1.9e7) and high < 1.3 * low
+def _are_months(cells: pd.Index) -> bool:
+    return any(first_of_period(tidy(str(cell))) for cell in cells[:_FEW])
 
 
-def slot_columns(kinds: dict[str, Kind], times: RowTimes | None, options: Options) -> dict[str, pd.Timedelta]:
-    """If the table has a column per time of day: each such column's time."""
+def _from_parts(table: pd.DataFrame, names: list[str], notes: Notes) -> RowTimes:
+    """Of columns from the year down. The first may hold the month as well, and the second a quarter."""
+    codes, sides = combined([distinct(table[name]) for name in names[:_MOST_PARTS]])
+    parts = [side.astype(str).fillna("").str.strip().str.removesuffix(".0") for side in sides]
+    if _are_months(parts[0]) and not parts[0].str.endswith(("年", "년")).any():
+        months = parse_stamps(parts[0], None, notes)
+        parts[:1] = months.strftime("%Y").fillna(""), months.strftime("%m").fillna("")
+    year, month, *rest = (part.str.replace("[年년月월日일]$", "", regex=True) for part in parts)
+    if not rest and (part_of(names[1]) == "quarter" or month.str.match("[qQ][1-4]").any()):
+        return RowTimes(codes, parse_stamps(year + " q" + month.str.lstrip("qQ"), None, notes), names)
+    stamps = parse_stamps(year + "-" + month.str.rstrip(".") + "-" + (rest[0] if rest else "1"), None, notes)
+    for side, unit in zip(rest[1:], ("h", "min"), strict=False):
+        numbers = pd.to_numeric(side, errors="coerce")
+        stamps += parse_clocks(side) if unit == "h" and numbers.isna().all() else pd.to_timedelta(numbers, unit)
+    return RowTimes(codes, stamps, names)
+
+
+def slot_columns(
+    kinds: dict[str, Kind], times: RowTimes | None, options: Options, notes: Notes | None = None
+) -> dict[str, pd.Timedelta]:
+    """If the table has a column per time of day, month or year: each such column's time after the row's."""
     if options.layout in ("wide", "long") or (times is not None and not times.dates_only):
         return {}
+    if times is not None and not times.columns and len(times.stamps) == 1 and (years := _year_columns(kinds)):
+        return {name: year - times.stamps[0] for name, year in years.items()}
     names = [name for name, kind in kinds.items() if kind in ("number", "empty")]
     clocked = [name for name in names if kind_of(name) == "clock"]
-    if len(clocked) >= 4:
-        return dict(zip(clocked, parse_clocks(pd.Index(clocked)), strict=True))
+    ranges = [name for name in names if BARE_RANGE.match(tidy(name))]
+    notes = notes or Notes()
+    told = options.layout or notes.earlier.get("layout") == "slots"
+    repeats = times is not None and len(times.codes) >= 1.5 * times.stamps.nunique()
+    if len(clocked) < _LEAST_SLOTS <= len(ranges) and (hours := bare_ranges(pd.Index(ranges))):
+        if told or repeats or hours == 24 or times is None:
+            clocked = ranges
+        elif hours >= _TOO_MANY_FOR_CHANCE and notes.earlier.get("layout") != "wide":
+            raise _sensors_or_slots(ranges)
+    if len(clocked) >= _LEAST_SLOTS:
+        return dict(zip(clocked, parse_clocks(pd.Index(clocked), in_order=True), strict=True))
+    if (
+        times is not None
+        and (times.stamps.dropna().day_of_year == 1).all()
+        and (months := _month_columns(names, notes))
+    ):
+        return months
     numbered: dict[str, dict[int, str]] = {}
     for name in names:
         if match := re.fullmatch(r"(\D*)(\d{1,3})\D?", name):
@@ -117,11 +132,31 @@ def slot_columns(kinds: dict[str, Kind], times: RowTimes | None, options: Option
     ):
         return {}
     ordered = [columns[number] for number in sorted(columns)]
-    if not (options.layout or words(prefix) & HOUR_WORDS or len(times.codes) >= 1.5 * times.stamps.nunique()):
-        raise InputError(
-            f"The columns {some(ordered, 3)} may be sensors or times of day; set `layout` to wide or slots."
-        )
+    if not (told or words(prefix) & HOUR_WORDS or repeats):
+        if notes.earlier.get("layout") == "wide":
+            return {}
+        raise _sensors_or_slots(ordered)
     return {name: pd.Timedelta(days=1) / len(ordered) * slot for slot, name in enumerate(ordered)}
+
+
+def _sensors_or_slots(names: list[str]) -> InputError:
+    return InputError(f"The columns {some(names, 3)} may be sensors or times of day; set `layout` to wide or slots.")
+
+
+def _year_columns(kinds: dict[str, Kind]) -> dict[str, pd.Timestamp]:
+    years = [name for name in kinds if name.isdecimal()]
+    return {name: pd.Timestamp(int(name), 1, 1) for name in years} if are_years_in_turn(years) else {}
+
+
+def _month_columns(names: list[str], notes: Notes) -> dict[str, pd.Timedelta]:
+    spelt = {name: tidy(name).rstrip(".") for name in names} if len(names) >= _LEAST_MONTHS else {}
+    spelt = {name: word for name, word in spelt.items() if word.isalpha() and is_month(word)}
+    if len(spelt) < _LEAST_MONTHS:
+        return {}
+    numbers, start = month_numbers(set(spelt.values()), notes), pd.Timestamp(_LEAP_YEAR, 1, 1)
+    order = [numbers[word] for word in spelt.values()]
+    require(order == sorted(order), "The columns of months do not start with January, so their years are not known.")
+    return {name: start.replace(month=numbers[word]) - start for name, word in spelt.items()}
 
 
 def date_in(texts: list[str], rows: int, options: Options, notes: Notes) -> RowTimes:

@@ -7,7 +7,10 @@ import pandas as pd
 
 from datamodules.errors import InputError, reason, require
 from datamodules.notes import Notes
-from datamodules.readers.cells.vocabulary import MONTHS, STAMP, TIME_OF_DAY, kind_of
+from datamodules.readers.cells.vocabulary import kind_of
+from datamodules.readers.times.clocks import durations, tidy_cells
+from datamodules.readers.times.languages import is_month, month_numbers
+from datamodules.readers.times.spelling import SHORT_MONTH, STAMP, WORD, match_stamp
 
 _ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}  # where year, month and day stand
 _FIRST_ZONES = (
@@ -20,11 +23,12 @@ _FIRST_ZONES = (
     "America/Los_Angeles",
     "Australia/Sydney",
 )
+YEARS = (1900, 2100)
+"""A number between these may be a year."""
+
+_MOST_OFFSETS = 3  # no zone has so many whole hours
+_SAMPLE = 1000
 _EPOCHS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
-
-
-def _tidy(cells: pd.Index) -> pd.Series:
-    return pd.Series(cells.astype(str)).str.lower().str.replace("[\\s\u00a0\u202f]+", " ", regex=True).str.strip()
 
 
 def parse_stamps(cells: pd.Index, date_format: str | None, notes: Notes) -> pd.DatetimeIndex:
@@ -36,14 +40,15 @@ def parse_stamps(cells: pd.Index, date_format: str | None, notes: Notes) -> pd.D
     require(order in ("", *_ORDERS), f"`date_format` must be {', '.join(_ORDERS)} or a pattern such as %d/%m/%Y.")
     if cells.dtype.kind in "iuf" or sum(kind_of(cell) == "number" for cell in cells[:50]) > min(len(cells), 50) / 2:
         return from_numbers(cells, notes)
-    text = _tidy(cells)
-    parts = text.str.extract(STAMP)
+    text = tidy_cells(cells).replace(r"^0000-00-00.*", "", regex=True)  # a database's way to have no date
+    parts = _parts(text)
     matched = parts["a"].notna()
     # A cell with digits in a date's shape must not pass for a footer.
     odd = text[~matched & text.str.match(r"\d{1,4}[-/.]\d{1,2}[-/.]\d+(\W+\d|t\d|$)")]
     require(odd.empty and matched.any(), f"{[*odd, *text][0]!r} cannot be read as a time; set `time` or `date_format`.")
-    parts, text = parts[matched], text[matched]
-    stamps = _dates(parts, text, order, notes) + _durations(parts, text)
+    parts, text = _without_ends(parts[matched]), text[matched]
+    _require_months(text)
+    stamps = _dates(parts, text, order, notes) + durations(parts, text)
     zoned = parts["utc"].notna() | parts["sign"].notna()
     if zoned.any():
         require(
@@ -56,35 +61,56 @@ def parse_stamps(cells: pd.Index, date_format: str | None, notes: Notes) -> pd.D
     return pd.DatetimeIndex(stamps.reindex(range(len(cells))))
 
 
-def parse_clocks(cells: pd.Index) -> pd.TimedeltaIndex:
-    """Times of day: as on a clock, as whole hours, as in 0830, or as shares of a day."""
-    text = _tidy(cells)
-    parts = text.str.extract(TIME_OF_DAY)
-    matched = parts["hour"].notna()
-    if matched.any():
-        return pd.TimedeltaIndex(_durations(parts[matched], text[matched]).reindex(range(len(cells))))
-    numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
-    whole = (numbers.dropna() % 1 == 0).all()
-    if whole and numbers.max() > 24:
-        require(
-            (numbers % 100).max() < 60 and numbers.max() <= 2400, f"{numbers.max():g} is no time of day; set `time`."
-        )
-        numbers = numbers // 100 + numbers % 100 / 60
-    require(numbers.min() >= 0 and numbers.max() <= 24, "The column for the time of day holds none; set `time`.")
-    return pd.TimedeltaIndex(
-        pd.to_timedelta((numbers * (86400 if not whole and numbers.max() <= 1 else 3600)).round(), "s")
+def _parts(text: pd.Series) -> pd.DataFrame:
+    """The groups of `STAMP`; none for a cell that is no time."""
+    parts = text.str.extract(STAMP)
+    names = [name for field in "ab" for name in parts[field].dropna().unique() if not name.isdigit()]
+    unknown = [name for name in names if not is_month(name)]
+    other = parts["a"].isna() | parts["a"].isin(unknown) | parts["b"].isin(unknown)
+    if other.any():
+        matches = map(match_stamp, text[other].fillna(""))
+        groups = [match.groupdict() if match else {} for match in matches]
+        parts = pd.concat([parts[~other], pd.DataFrame(groups, text.index[other], parts.columns, "str")]).sort_index()
+    return parts
+
+
+def _without_ends(parts: pd.DataFrame) -> pd.DataFrame:
+    """The end in `07:00-08:00` looks like a UTC offset, but moves with the start."""
+    if not (parts["sign"] == "-").all() or parts["offset_hours"].nunique() < _MOST_OFFSETS:
+        return parts
+    start, end = (
+        60 * parts[hour].astype(float) + parts[minute].astype(float).fillna(0)
+        for hour, minute in (("hour", "minute"), ("offset_hours", "offset_minutes"))
+    )
+    return parts.assign(sign=None) if ((end - start) % (24 * 60)).nunique() == 1 else parts
+
+
+def _require_months(text: pd.Series) -> None:
+    """`Jan-19` is a month only if the numbers are years, which come in runs no longer than the months do."""
+    short = text.iloc[:_SAMPLE].str.extract(f"^{SHORT_MONTH.pattern}$").dropna()
+    years, months = short["year"].astype(int), short["month"].nunique()
+    require(
+        not (len(years) > 1 and years.between(1, 31).all() and years.min() == 1 and years.nunique() > 2 * months),
+        f"{text.iloc[0]!r} may be a day without its year; add the year, or set `date_format` to %b-%y for months.",
     )
 
 
 def from_numbers(cells: pd.Index, notes: Notes) -> pd.DatetimeIndex:
-    """Unix times, Excel's day numbers, or digits as in 20240501 and 202405010830."""
+    """Unix times, Excel's day numbers, or digits as in 2024, 202405, 20240501 and 202405010830."""
+    if cells.dtype.kind not in "iuf" and (dotted := tidy_cells(cells).str.extract(r"^(\d\d?)\.(\d{4})$")).notna().all(
+        axis=None
+    ):
+        cells = pd.Index(dotted[1] + dotted[0].str.zfill(2))  # as in 05.2024
     numbers = (
-        pd.to_numeric(_tidy(cells).str.replace(",", "."), errors="coerce")
+        pd.to_numeric(tidy_cells(cells).str.replace(",", "."), errors="coerce")
         if cells.dtype.kind not in "iuf"
         else pd.Series(cells)
     )
     numbers = numbers.astype(float).where(lambda each: each.abs() < 9e18)
     middle = numbers.median()
+    for size, pattern in ((1, "%Y"), (100, "%Y%m")):
+        if YEARS[0] <= middle / size < YEARS[1] and not (numbers % 1).any():
+            return _by_pattern(pd.Index(numbers.map("{:.0f}".format)), pattern)
     for digits, pattern in ((8, "%Y%m%d"), (10, "%Y%m%d%H"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
         if 1980 <= middle / 10 ** (digits - 4) < 2080:
             return _by_pattern(pd.Index(numbers.map("{:.0f}".format)), pattern)
@@ -114,7 +140,10 @@ def _by_pattern(cells: pd.Index, pattern: str) -> pd.DatetimeIndex:
 def _dates(parts: pd.DataFrame, text: pd.Series, order: str, notes: Notes) -> pd.Series:
     codes, days = pd.factorize(parts["a"] + " " + parts["b"] + " " + parts["c"])
     fields = pd.Series(days).str.split(" ", expand=True).set_axis(list("abc"), axis=1)
-    numbers = fields.map(lambda field: int(field) if field.isdigit() else MONTHS.index(field[:3]) + 1)
+    names = {name for field in "ab" for name in fields[field].unique() if not name.isdigit()}
+    beside = set(text.iloc[:: len(text) // 500 + 1].str.findall(WORD).explode().dropna()) - names if names else set()
+    months = month_numbers(names, notes, beside)
+    numbers = fields.map(lambda field: months.get(field) or int(field))
     year_first, month_first = fields["a"].str.fullmatch(r"\d{4}"), ~fields["a"].str.isdigit()
     settled = year_first | month_first | (~fields["b"].str.isdigit() & (fields["c"].str.len() == 4))
 
@@ -154,6 +183,8 @@ def _dates(parts: pd.DataFrame, text: pd.Series, order: str, notes: Notes) -> pd
         for each, dates in valid.items()
         if not spans[each] > max(365, 12 * min(spans.values())) or len(fields["c"].iloc[0]) == 4
     }
+    if (earlier := notes.earlier.get("date_format")) in valid:
+        valid = {earlier: valid[earlier]}
     chosen, dates = next(iter(valid.items()))
     rival = next((each for each, other in valid.items() if not other.equals(dates)), None)
     require(
@@ -162,19 +193,9 @@ def _dates(parts: pd.DataFrame, text: pd.Series, order: str, notes: Notes) -> pd
     )
     if not settled.all():
         notes.remark(f"The dates are {chosen}.")
+        if len(valid) == 1:
+            notes.recipe["date_format"] = chosen
     return pd.Series(dates.to_numpy()[codes], parts.index)
-
-
-def _durations(parts: pd.DataFrame, text: pd.Series) -> pd.Series:
-    hour, minute, second = (
-        parts[name].astype(object).fillna("0").astype(str).str.replace(",", ".").astype(float)
-        for name in ("hour", "minute", "second")
-    )
-    twelve = parts["half"].notna()
-    seconds = hour.where(~twelve, hour % 12 + 12 * (parts["half"] == "p")) * 3600 + minute * 60 + second
-    impossible = (minute > 59) | (second >= 61) | (seconds > 86400) | (twelve & (hour > 12))
-    require(not impossible.any(), f"{next(iter(text[impossible]), '')!r} has an impossible time of day.")
-    return pd.to_timedelta(seconds.round(), "s")
 
 
 def _in_their_zone(local: pd.Series, offsets: pd.Series, notes: Notes) -> pd.Series:
@@ -182,10 +203,11 @@ def _in_their_zone(local: pd.Series, offsets: pd.Series, notes: Notes) -> pd.Ser
     moments = (local - pd.to_timedelta(offsets, "min")).dt.tz_localize("UTC")
     if offsets.nunique() == 1:
         hours, minutes = divmod(abs(int(offsets.iloc[0])), 60)
+        notes.recipe["offset"] = offset = f"{'-' if offsets.iloc[0] < 0 else '+'}{hours:02d}:{minutes:02d}"
         if hours == minutes == 0:
             notes.remark("The times are in UTC; `timezone` gives them the local clock.")
             return moments
-        return moments.dt.tz_convert(f"{'-' if offsets.iloc[0] < 0 else '+'}{hours:02d}:{minutes:02d}")
+        return moments.dt.tz_convert(offset)
     few = slice(None, None, len(local) // 20 + 1)
     for zone in (*_FIRST_ZONES, *sorted(available_timezones())):
         if all(

@@ -1,0 +1,183 @@
+"""Which columns tell the time. The cells decide, and names break ties."""
+
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+from datamodules.errors import InputError
+from datamodules.notes import Notes
+from datamodules.readers.cells.distinct import distinct
+from datamodules.readers.cells.vocabulary import HOUR_WORDS, TIME_WORDS, Kind, kind_of, tidy, vocabulary, words
+from datamodules.readers.options import Options
+from datamodules.readers.times.clocks import bare_ranges
+from datamodules.readers.times.languages import is_month
+from datamodules.readers.times.spelling import first_of_period
+from datamodules.readers.times.stamps import YEARS, parse_stamps
+
+_PARTS = {
+    "year": vocabulary("year yr yyyy jahr annee an ano anio anno jaar ar aar vuosi rok год 年 年份 년 연도"),
+    "quarter": vocabulary("quarter qtr quartal trimestre kwartaal"),
+    "month": vocabulary("month mo mm monat mois mes mese maand manad maned kuukausi miesiac mesic месяц 月 月份 월"),
+    "day": vocabulary("day dd tag jour dia giorno dag paiva dzien den день 日 일"),
+    "hour": (HOUR_WORDS - {"h"}) | vocabulary("hh ora timme tunti godzina час 时 時 시"),
+    "minute": vocabulary("minute minuto minuut"),
+}
+_OF_A_PART = vocabulary("of the name no nr num number calendar")
+_FINER = vocabulary("week wk kw woche semaine semana doy yday weekday dow date datum time")
+_OF_A_CLOCK = HOUR_WORDS | vocabulary("time zeit uhrzeit")
+_OF_A_RANGE = _OF_A_CLOCK | vocabulary("hours slot period interval band zeitraum tranche horaire franja")
+_SAMPLE = 200
+_SCATTER = 12  # times the span of a rival column; ids that are read as dates lie decades apart
+
+
+def time_columns(table: pd.DataFrame, kinds: dict[str, Kind], options: Options, notes: Notes) -> list[str]:
+    """The column of stamps, and perhaps one for the time of day; or columns from the year down."""
+    earlier = notes.earlier.get("time")
+    if isinstance(earlier, list) and earlier and all(kinds.get(name, "empty") != "empty" for name in earlier):
+        return earlier
+    periods = [name for name, kind in kinds.items() if kind == "stamp" and _names_periods(table[name])]
+    stamps = [name for name, kind in kinds.items() if kind == "stamp" and name not in periods]
+    parts = {part: name for name in reversed(kinds) if (part := part_of(name)) and kinds[name] != "empty"}
+    if not stamps and all(part in parts for part in ("year", "month", "day")):
+        clock = [name for name, kind in kinds.items() if kind == "clock" and "hour" not in parts][:1]
+        return [parts[part] for part in _PARTS if part in parts and part != "quarter"] + clock
+    named = [name for name in kinds if words(name) & TIME_WORDS and kinds[name] != "clock"]
+    if options.date_format and not stamps:
+        stamps = (named or periods or list(kinds))[:1]
+    numbers = [name for name, kind in kinds.items() if kind == "number"]
+    if not stamps or all(_is_bare(table[name]) for name in stamps):
+        likely = [name for name in (*named, next(iter(kinds))) if name in numbers and is_time_like(table[name])]
+        packed = (name for name in numbers if _has_packed_dates(table[name]))
+        stamps += (likely[:1] if not stamps else []) or [name for name in [next(packed, None)] if name]
+    if not stamps:
+        return _of_periods(table, kinds, periods, parts)
+    stamps = _without_ids(table, stamps) if len(stamps) > 1 else stamps
+    # Of several, the one that varies most; an interval's start and end vary alike, and the first is taken.
+    counts = {name: len(distinct(table[name])[1]) for name in stamps} if len(stamps) > 1 else {stamps[0]: 1}
+    chosen = next(name for name in stamps if counts[name] >= 0.9 * max(counts.values()))
+    return [chosen, *_clock_columns(table, {name: kind for name, kind in kinds.items() if name != chosen})[:1]]
+
+
+def part_of(name: str) -> str | None:
+    """The part of a date that a column is named after, such as `year`."""
+    own = (words(name) or {tidy(name)}) - _OF_A_PART
+    if any(map(str.isdigit, name)):
+        return None
+    return next((part for part, names in _PARTS.items() if own and own <= names), None)
+
+
+def may_be_ids(column: pd.Series) -> bool:
+    """Whether cells that look like times may as well be names, as `MAR-01` and `01-03-00` may."""
+    return _names_periods(column) or _is_bare(column)
+
+
+def is_time_like(column: pd.Series) -> bool:
+    """Whether numbers are as large as dates are, and as close together."""
+    low, high = _numbers(column).quantile([0.1, 0.9])
+    return bool((low > 25_000 and high < 66_000) or low > 1.9e7) and high < 1.3 * low
+
+
+def _sample(column: pd.Series) -> pd.Series:
+    return column.iloc[:: len(column) // _SAMPLE + 1]
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    return pd.to_numeric(_sample(column).astype(str).str.replace(",", "."), errors="coerce").astype(float)
+
+
+def _texts(column: pd.Series) -> list[str]:
+    """A sample of the distinct cells that are filled."""
+    return [cell for cell in map(tidy, map(str, _sample(column).dropna().unique())) if kind_of(cell) != "empty"]
+
+
+def _mostly(marks: Iterable[object]) -> bool:
+    """All but a footer or a stray row."""
+    truths = list(map(bool, marks))
+    return bool(truths) and truths.count(False) <= min(len(truths) // 2, 1 + len(truths) // 10) and any(truths)
+
+
+def _names_periods(column: pd.Series) -> bool:
+    return column.dtype.kind != "M" and _mostly(map(first_of_period, _texts(column)))
+
+
+def _is_bare(column: pd.Series) -> bool:
+    """Whether its dates have neither a full year nor a time, so that they may be ids such as 01-03-00."""
+    return column.dtype.kind != "M" and _mostly(re.fullmatch(r"\d\d?\W\d\d?\W\d\d?", cell) for cell in _texts(column))
+
+
+def _has_packed_dates(column: pd.Series) -> bool:
+    """As in 20240501, perhaps with the time after it. Readings of that size would not all be dates."""
+    first = str(column.iloc[0]).strip()
+    if first[:1].isdigit() and len(first) < len("yyyymmdd") and len(str(column.iloc[len(column) // 2])) < 8:
+        return False  # which spares a wide table the sampling of each column
+    digits = _numbers(column).dropna().map("{:.0f}".format).astype(str)
+    dates = pd.to_datetime(digits.str[:8], format="%Y%m%d", errors="coerce")
+    return _mostly(dates.dt.year.between(1980, 2079) & digits.str.len().isin([8, 10, 12, 14]))
+
+
+def _without_ids(table: pd.DataFrame, names: list[str]) -> list[str]:
+    """Without the columns that only look like dates: some cell is none, or they scatter where a rival's do not."""
+    bare = [name for name in names if _is_bare(table[name])]
+    if not bare:
+        return names
+    spans = {name: _shortest_span(table[name]) for name in names}
+    dated = [name for name in names if name not in bare or spans[name] is not None] or names
+    least = min((span for name in dated if (span := spans[name]) is not None), default=0)
+    close = [name for name in dated if name not in bare or (spans[name] or 0) <= max(365, _SCATTER * least)]
+    told = [name for name in dated if name in bare and words(name) & TIME_WORDS]
+    sure = [name for name in dated if name in told or (name not in bare and table[name].nunique() > 1)]
+    return sure or [name for name in close if "dat" in name.lower()] or close or dated
+
+
+def _shortest_span(column: pd.Series) -> int | None:
+    """In days, under any order of day, month and year. None if there is no order in which the cells are dates."""
+    spans, cells = [], distinct(column)[1]
+    for order in ("day-first", "month-first", "year-first"):
+        try:
+            stamps = parse_stamps(cells[:: len(cells) // _SAMPLE + 1], order, Notes())
+        except InputError:
+            continue
+        spans.append((stamps.max() - stamps.min()).days)
+    return min(spans, default=None)
+
+
+def _clock_columns(table: pd.DataFrame, kinds: dict[str, Kind]) -> list[str]:
+    clocks = [name for name, kind in kinds.items() if kind == "clock"]
+    for name, kind in kinds.items():
+        own = words(name)
+        if kind == "number" and own & _OF_A_CLOCK and own - {"of", "day", "local"} <= _OF_A_CLOCK:
+            clocks += [] if re.search(r"\d", name) else [name]
+        elif kind == "text" and bare_ranges(pd.Index(_texts(table[name]))):
+            hours = bare_ranges(pd.Index([cell for cell in distinct(table[name])[1] if cell[:1].isdigit()]))
+            clocks += [name] if hours == 24 or (hours and own & _OF_A_RANGE) else []
+    return clocks
+
+
+def _of_periods(table: pd.DataFrame, kinds: dict[str, Kind], periods: list[str], parts: dict[str, str]) -> list[str]:
+    """The columns of a table by month, quarter or year. None if anything in it speaks of a finer time."""
+    if periods and "day" in parts:
+        return [periods[0], *(parts[part] for part in ("day", "hour", "minute") if part in parts)]
+    if "clock" in kinds.values() or sum(kind_of(name) in ("stamp", "clock") for name in kinds) > 1:
+        return []
+    numbers = [name for name, kind in kinds.items() if kind == "number"]
+    named = [name for name in numbers if part_of(name) or words(name) & (TIME_WORDS | {"month", "period"})]
+    periods = periods or [name for name in named if _has_packed_months(table[name])]
+    yearly = (name for name in numbers if name in named or re.search("year|jahr", name.lower()))
+    years = [name for name in yearly if _mostly(YEARS[0] <= n < YEARS[1] and n % 1 == 0 for n in _numbers(table[name]))]
+    finer = [name for name in kinds if words(name) and words(name) - _OF_A_PART - {"day", "year"} <= _FINER]
+    finer = [name for name in finer if words(name) & (_FINER | {"day"}) and name not in (*periods, *years)]
+    if finer or {"day", "hour"} & set(parts):
+        return []
+    if periods or not years:
+        return sorted(periods, key=lambda name: -table[name].nunique())[:1]
+    spelt = (name for name, kind in kinds.items() if kind == "text" and _mostly(map(is_month, _texts(table[name]))))
+    within = parts.get("month") or next(spelt, None) or parts.get("quarter")
+    return [years[0], within] if within and within != years[0] else years[:1]
+
+
+def _has_packed_months(column: pd.Series) -> bool:
+    """As in 202405 and 05.2024."""
+    return _mostly(
+        re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])(\.0)?|(0?[1-9]|1[0-2])\.(19|20)\d\d", cell) for cell in _texts(column)
+    )
