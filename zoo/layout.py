@@ -12,7 +12,7 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from datamodules.clock import DAY, HOUR, WEEK, describe_seconds, from_wall_clock, wall_clock
+from datamodules.clock import DAY, HOUR, WEEK, YEAR, describe_seconds, from_wall_clock, months_in, wall_clock
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask
 from datamodules.errors import require, some, warn
@@ -97,12 +97,12 @@ class Layout:
         return cls(
             sensors=tuple(data.sensors[column] for column in columns),
             step=step,
-            slots=np.unique(wall_clock(data.times) % _cycle(step) // step),
+            slots=np.unique(wall_clock(data.times, step) % _cycle(step) // step),
             graph=None if graph is None else graph.select(columns),
             coordinates=None if data.coordinates is None else data.coordinates[columns],
             country=data.country,
             zone=None if data.times.tz is None else str(data.times.tz),
-            phase=int(wall_clock(data.times[:1])[0] % step),
+            phase=int(wall_clock(data.times[:1], step)[0] % step),
             places=data.places and tuple(data.places[column] for column in columns),
             quantities=tuple(data.sites.quantities[columns].tolist()),
             mileposts=data.mileposts and data.mileposts.select(columns),
@@ -136,7 +136,7 @@ class Layout:
 
     @property
     def cycle_steps(self) -> int:
-        """Steps in use per day; per week, for data with a reading a day or fewer."""
+        """Steps in use per day; per week, for data with a reading a day or fewer; per year, for calendar steps."""
         return len(self.slots)
 
     @property
@@ -174,7 +174,7 @@ class Layout:
         marks = None
         if labels and data.labels is not None:
             marks = torch.from_numpy(self._place(data.labels, placement, len(clock), False))
-        country = data.country or self.country
+        country = None if months_in(self.step) else data.country or self.country
         holiday = None if country is None else torch.from_numpy(holiday_mask(from_wall_clock(clock), country))
         onsets = None
         if marks is not None and data.incidents is not None:
@@ -185,7 +185,7 @@ class Layout:
         return Readings(*tensors, self.step, marks, holiday, int(rows[first]), onsets), placement
 
     def clock_of(self, times: pd.DatetimeIndex) -> np.ndarray:
-        return wall_clock(self.on_its_clock(times))
+        return wall_clock(self.on_its_clock(times), self.step)
 
     def on_its_clock(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """In the zone that the model learnt by, where both it and `times` have one.
@@ -339,7 +339,7 @@ class Layout:
 
 
 def _cycle(step: int) -> int:
-    return DAY if step < DAY else WEEK
+    return DAY if step < DAY else YEAR if months_in(step) else WEEK
 
 
 def _tensor(array: np.ndarray) -> Tensor:

@@ -8,6 +8,7 @@ from itertools import zip_longest
 import numpy as np
 import pandas as pd
 
+from datamodules.clock import months_in
 from datamodules.data import TrafficData
 from datamodules.quantities import SPEED, TRAVEL_TIME
 from zoo.alarms.faults import Fault
@@ -22,6 +23,7 @@ from zoo.findings.hours import dates_of
 from zoo.findings.incidents import Flags, find_incidents, most_told
 from zoo.findings.lasting import tell_change
 from zoo.findings.merging import merged, without_echoes
+from zoo.findings.months import monthly_curve, monthly_findings
 from zoo.findings.problems import data_problems
 from zoo.findings.queues import Queues
 from zoo.findings.shared import holiday_findings, network_findings
@@ -43,19 +45,21 @@ class Account:
         remarks: What a reader should know of how they were chosen.
         main: The columns of the leading quantity.
         counts: Whether their readings add up.
+        months: Those in a step, if it is a calendar step; else zero.
     """
 
     def __init__(self, data: TrafficData, known: Usual | None, faults: list[Fault], model: Flags) -> None:
         self.data, self._parts, self._road = data, survey_each(data, known, faults), Road(data)
-        self._backgrounds = [Background(part.survey) for part in self._parts]
+        self.months, self._expected = months_in(self._parts[0].survey.hours.step), model.expected
+        self._backgrounds = [] if self.months else [Background(part.survey) for part in self._parts]
         self.main, survey = self._parts[0].columns, self._parts[0].survey
         self.counts, self.remarks = bool(survey.counts.all()), list[str]()
 
         found, untold = list[Finding](), 0
-        if model.onsets and (self._road.columns >= 0).any():
+        if model.onsets and not self.months and (self._road.columns >= 0).any():
             found, untold, model = self._queues(model)
             found = list(with_holiday_jams(self._backgrounds[0], found))
-        for part, background in zip(self._parts, self._backgrounds, strict=True):
+        for part, background in zip_longest(self._parts, self._backgrounds):
             own, more = ([], 0) if part.summed else self._of_part(part, background, model)
             found, untold = merged(found, own, data.sites) if len(self._parts) > 1 else found + own, untold + more
         self.findings = sorted(without_echoes(found, data.sites), key=_rank)
@@ -88,6 +92,11 @@ class Account:
         return worst, len(queues.findings) - len(worst), Flags(jams, slowness, _JAM, model.expected)
 
     def _of_part(self, part: Part, background: Background, model: Flags) -> tuple[list[Finding], int]:
+        if self.months:
+            flags, scores, expected = (each[:, part.columns] for each in (model.flags, model.scores, model.expected))
+            found = [*monthly_findings(part.survey, Flags(flags, scores, model.threshold, expected))]
+            found += data_problems(part.survey)
+            return [each.moved(part.columns.tolist()) for each in found], 0
         if len(self._parts) > 1:
             model = model._replace(flags=model.flags[:, part.columns], scores=model.scores[:, part.columns])
         changes = find_changes(background)
@@ -146,15 +155,20 @@ class Account:
         place = {each: position for position, each in enumerate(self._parts[at].columns.tolist())}
         levels = finding.levels if finding.levels and shown in finding.levels else None
         own = replace(finding, columns=[each for each in finding.columns if each in place], origin=None, levels=levels)
-        return curve(self._backgrounds[at], own.moved(place), None if column is None else place[column])
+        own, column, part = own.moved(place), None if column is None else place[column], self._parts[at]
+        if self.months:
+            return monthly_curve(part.survey, self._expected[:, part.columns], own, column)
+        return curve(self._backgrounds[at], own, column)
 
     def time_space(self, finding: Finding) -> TimeSpace | None:
-        return self._road.time_space(finding)
+        return None if self.months else self._road.time_space(finding)
 
     @cached_property
     def daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Date x sensor, observed and in the usual week: totals of counts, else means. NaN without sound readings."""
         dates, ids = dates_of(self._parts[0].survey.days), pd.Index(self.data.sensors, name="sensor")
+        if self.months:  # then a row is a step, and the usual is what the model expects
+            return pd.DataFrame(self.data.values, dates, ids), pd.DataFrame(self._expected, dates, ids)
         observed = side_by_side(self._parts, [each.daily[each.here] for each in self._backgrounds])
         usual = side_by_side(self._parts, [each.day_size[each.here] for each in self._backgrounds])
         return pd.DataFrame(observed, dates, ids), pd.DataFrame(usual, dates, ids)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from datamodules.clock import DAY, HOUR
+from datamodules.clock import DAY, HOUR, elapsed_steps, months_in
 from zoo.findings import words
 from zoo.findings.arrays import stretches
 from zoo.findings.finding import OUTAGE, Finding
@@ -57,9 +57,11 @@ def feed_outage(survey: Survey) -> Iterator[Finding]:
     hours, data = survey.hours, survey.data
     fed = np.flatnonzero(survey.present.any(axis=2))
     clock = survey.days[fed // hours.per_day] * hours.per_day + fed % hours.per_day
+    if months_in(hours.step):  # every step is due, as if it were the only one of its week
+        clock = 7 * elapsed_steps(data.times, data.step)[fed]
     week, slots = np.divmod(clock, 7 * hours.per_day)
     due = np.unique(slots)
-    if len(survey.days) < 14:  # too few to show which hours each weekday has
+    if len(survey.days) < 14 and not months_in(hours.step):  # too few to show which hours each weekday has
         days = np.union1d(due // hours.per_day, np.arange(5))
         due = (days[:, None] * hours.per_day + np.unique(due % hours.per_day)).ravel()
     place = week * len(due) + np.searchsorted(due, slots)
@@ -79,7 +81,8 @@ def feed_outage(survey: Survey) -> Iterator[Finding]:
     for gap in gaps:
         after = np.searchsorted(hours.cell[heard], fed[gap + 1])
         spans.append((int(heard[after - 1]), int(heard[after])))
-        step = pd.Timedelta(seconds=hours.step)
+        months = months_in(hours.step)
+        step = pd.DateOffset(months=months) if months else pd.Timedelta(seconds=hours.step)
         stamps.append((data.times[spans[-1][0]] + step, data.times[spans[-1][1]] - step))
     lost = sum((end - start).total_seconds() + hours.step for start, end in stamps)
     headline = f"Nothing was reported for {words.length(lost)}{' in all' * (len(gaps) > 1)}"

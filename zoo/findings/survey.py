@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from datamodules.clock import HOUR
+from datamodules.clock import HOUR, months_in
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask, keeps_holidays
 from datamodules.quantities import FLOW, OTHER, SPEED, evenly
@@ -138,7 +138,7 @@ class Survey:
     def inferred_calendar(self) -> str | None:
         if self.known is not None and self.data.country in (None, self.known.calendar):
             return self.known.calendar
-        if self.data.country is not None:
+        if self.data.country is not None or months_in(self.hours.step):
             return None
         observed, week = self._network
         return infer_calendar(sunday_likeness(observed[..., 0], week[..., 0], self.days), self.days)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from datamodules.clock import DAY
+from datamodules.clock import DAY, months_in
 
 
 def number(value: float) -> str:
@@ -17,6 +17,11 @@ def number(value: float) -> str:
 def span(start: pd.Timestamp, end: pd.Timestamp, step: pd.Timedelta) -> str:
     """Such as `Tue 2019-01-01 06:00 to 09:30`."""
     day = "%a %Y-%m-%d"
+    if months := months_in(step):
+        if months % 12 == 0 and start.month == 1:
+            day, end = "%Y", end + pd.DateOffset(months=months - 12)
+        else:
+            day, end = "%B %Y", end + pd.DateOffset(months=months - 1)
     if step >= pd.Timedelta(days=1):
         return f"{start:{day}}" if start == end else f"{start:{day}} to {end:{day}}"
     hour = "%H:%M:%S" if step.total_seconds() % 60 else "%H:%M"

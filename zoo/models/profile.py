@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from torch import Tensor
 
-from datamodules.clock import WEEK
+from datamodules.clock import WEEK, months_in
 from datamodules.errors import require
 from zoo.detector import Estimate
 from zoo.readings import Readings
@@ -31,6 +31,7 @@ class Profile(Solver):
         self.period = period
 
     def check(self, readings: Readings) -> None:
+        require(not months_in(readings.step), "profile needs readings by the week or finer; context takes months.")
         self.require_data(readings, days=14 if self.period == "week" else 3)
 
     def solve(self, readings: Readings) -> None:

@@ -21,12 +21,14 @@ def overview(account: Account) -> Figure:
     """Each day against what is usual, under a numbered mark where each of the leading findings begins."""
     days = network_days(account)
     title = f"daily {'total' if account.counts else 'mean'} {main_quantity(account)}".strip()
-    if len(days) > _MOST_DAYS:
+    if account.months:
+        title = title.removeprefix("daily ")
+    elif len(days) > _MOST_DAYS:
         days, title = _by_week(days), f"{title}, mean of 7 days"
     if account.data.step <= pd.Timedelta(days=1):
         days = days.asfreq("D")  # no line across days without stamps
     traces = against_usual(local(days.index), days["observed"].to_numpy(), days["usual"].to_numpy())
-    traces[0]["name"] = "usual week"
+    traces[0]["name"] = "expected" if account.months else "usual week"
     leading = sorted(account.leading(LEADING), key=lambda position: account.findings[position].start)
     findings = [account.findings[position] for position in leading]
     marks = {

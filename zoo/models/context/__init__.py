@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from datamodules.clock import WEEK
+from datamodules.clock import WEEK, months_in
 from datamodules.errors import require
 from zoo.detector import Estimate
 from zoo.memory import less_data
@@ -13,10 +13,12 @@ from zoo.models.context import network, released, steps, threshold, weeks
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.chunks import chunks, fill
 from zoo.models.context.levels import DRIFT_DAYS, SHIFT_DAYS
+from zoo.numerics import months
 from zoo.readings import Readings
 from zoo.solver import Solver
 
 _LEAST_DAYS, _LEAST_STEPS = 3, 10  # a median needs three of a kind
+_LEAST_MONTHS = 6  # or years; fewer show no spread
 _SPARE_DAYS, _SPARE_STEPS = 2, 100  # of history: for the part days at its ends, and the steps around a reading
 _BYTES_PER_READING = 30
 _HOLIDAY_SPREAD = 1.5  # a holiday is only roughly a Sunday
@@ -35,6 +37,8 @@ class Context(Solver):
     loadings: Tensor
     noise: Tensor
     crossing: Tensor  # the automatic threshold
+    season: Tensor  # this and the next are all that is kept of readings by month or year
+    start: Tensor
 
     def __init__(self, causal: bool = False, revision: int = 2, **kwargs: Any) -> None:
         """
@@ -47,7 +51,9 @@ class Context(Solver):
         self.causal = causal
 
     def check(self, readings: Readings) -> None:
-        require(readings.step <= WEEK, "context needs a reading a week or more.")
+        if months_in(readings.step):
+            return self.require_data(readings, steps=_LEAST_MONTHS)
+        require(readings.step <= WEEK, "context needs a reading a week or more, or one per month, quarter or year.")
         require(
             readings.days >= _LEAST_DAYS and len(readings) >= _LEAST_STEPS,
             f"The data is too short: context needs {_LEAST_DAYS} days and {_LEAST_STEPS} steps to learn what is usual, "
@@ -55,16 +61,21 @@ class Context(Solver):
         )
 
     def history_steps(self) -> int:
+        if months_in(self.layout.step):
+            return months.window(self.layout.step)
         days = DRIFT_DAYS + _SPARE_DAYS + (0 if self.hparams["revision"] == 1 else SHIFT_DAYS)
         return days * self.layout.cycle_steps + _SPARE_STEPS
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         return _BYTES_PER_READING * steps * sensors, less_data()
 
-    def preset_threshold(self) -> float:
-        return float(self.crossing)
+    def preset_threshold(self) -> float | None:
+        return None if months_in(self.layout.step) else float(self.crossing)
 
     def solve(self, readings: Readings) -> None:
+        if months_in(readings.step):
+            season, start = months.learn(readings.values, readings.clock, readings.step)
+            return self.keep(season=season, start=start)
         if self.hparams["revision"] == 1:
             return released.solve(self, readings)
         calendar, residuals = Calendar(readings), torch.empty_like(readings.values, dtype=torch.float32)
@@ -85,6 +96,8 @@ class Context(Solver):
         self.keep(crossing=torch.tensor(crossing, dtype=torch.float64, device=residuals.device))
 
     def estimate(self, readings: Readings) -> Estimate:
+        if months_in(readings.step):
+            return Estimate(months.expect(readings.values, readings.clock, readings.step, self.season, self.start))
         if self.hparams["revision"] == 1:
             return released.estimate(self, readings)
         calendar = Calendar(readings)

@@ -80,6 +80,7 @@ class Report:
             leading=[account.findings[rank - 1] for rank in payload["leading"]],
             remarks=account.remarks,
             coarseness=coarseness,
+            by_day=not account.months,
             rows_shown=len(self._figures["heatmap"]["data"][0]["y"]),
             model=self.model,
             metrics=self.metrics,

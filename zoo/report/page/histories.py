@@ -21,6 +21,8 @@ def histories(found: Detection, account: Account) -> tuple[list[dict[str, Any]],
     observed, usual = account.daily
     adds_up = data.sites.quantities == FLOW
     title = "Daily total" if adds_up.all() else "Daily total or mean" if adds_up.any() else "Daily mean"
+    if account.months:
+        return [_view("Every reading", observed, usual, "expected")], ""
     if len(observed) > room:
         days = 7 * -(-len(observed) // (7 * max(room - 1, 1)))
         views = [_view(f"{title}, averaged over {days} days", *_means(observed, usual, days * DAY))]
