@@ -5,7 +5,7 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
-from datamodules.clock import DAY, WEEK
+from datamodules.clock import DAY, WEEK, months_in
 from datamodules.errors import require
 from zoo.alarms.spread import standardise
 from zoo.detector import Estimate
@@ -37,6 +37,7 @@ class Profile(Solver):
         self.period = period
 
     def check(self, readings: Readings) -> None:
+        require(not months_in(readings.step), "profile needs readings by the week or finer; context takes months.")
         self.require_data(readings, days=14 if self.period == "week" else 3)
 
     def solve(self, readings: Readings) -> None:

@@ -1,12 +1,13 @@
 """The default detector. Its three ideas are in `weeks`, `steps` and `network`."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from datamodules.clock import WEEK
+from datamodules.clock import WEEK, months_in
 from datamodules.errors import require
 from zoo.detector import Estimate
 from zoo.memory import less_data
@@ -15,10 +16,12 @@ from zoo.models.context.calendar import Calendar
 from zoo.models.context.chunks import chunks, fill
 from zoo.models.context.levels import DRIFT_DAYS, SHIFT_DAYS
 from zoo.models.context.stream import Comparison, Stream, compare_at_once
+from zoo.numerics import months
 from zoo.readings import Readings
 from zoo.solver import Solver
 
 _LEAST_DAYS, _LEAST_STEPS = 3, 10  # a median needs three of a kind
+_LEAST_MONTHS = 6  # or years; fewer show no spread
 _SPARE_DAYS, _SPARE_STEPS = 2, 100  # of history: for the part days at its ends, and the steps around a reading
 _BYTES_PER_READING = 30
 _HOLIDAY_SPREAD = 1.5  # a holiday is only roughly a Sunday
@@ -39,6 +42,8 @@ class Context(Solver):
     crossing: Tensor  # the automatic threshold
     latest: Tensor  # once updated: (slots, N) each slot's last departure
     counts: Tensor  # and those of `threshold.count` over the last weeks
+    season: Tensor  # this and the next are all that is kept of readings by month or year
+    start: Tensor
 
     def __init__(self, causal: bool = False, revision: int = 2, **kwargs: Any) -> None:
         """
@@ -51,10 +56,12 @@ class Context(Solver):
         self.causal, self.updates = causal, revision > 1
 
     def build(self) -> None:
-        self.updates = self.hparams["revision"] > 1  # an old checkpoint's is known only once it is loaded
+        self.updates = self.hparams["revision"] > 1 and not months_in(self.layout.step)
 
     def check(self, readings: Readings) -> None:
-        require(readings.step <= WEEK, "context needs a reading a week or more.")
+        if months_in(readings.step):
+            return self.require_data(readings, steps=_LEAST_MONTHS)
+        require(readings.step <= WEEK, "context needs a reading a week or more, or one per month, quarter or year.")
         require(
             readings.days >= _LEAST_DAYS and len(readings) >= _LEAST_STEPS,
             f"The data is too short: context needs {_LEAST_DAYS} days and {_LEAST_STEPS} steps to learn what is usual, "
@@ -62,16 +69,21 @@ class Context(Solver):
         )
 
     def history_steps(self) -> int:
+        if months_in(self.layout.step):
+            return months.window(self.layout.step)
         days = DRIFT_DAYS + _SPARE_DAYS + (0 if self.hparams["revision"] == 1 else SHIFT_DAYS)
         return days * self.layout.cycle_steps + _SPARE_STEPS
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         return _BYTES_PER_READING * steps * sensors, less_data()
 
-    def preset_threshold(self) -> float:
-        return float(self.crossing)
+    def preset_threshold(self) -> float | None:
+        return None if months_in(self.layout.step) else float(self.crossing)
 
     def solve(self, readings: Readings) -> None:
+        if months_in(readings.step):
+            season, start = months.learn(readings.values, readings.clock, readings.step)
+            return self.keep(season=season, start=start)
         if self.hparams["revision"] == 1:
             return released.solve(self, readings)
         calendar, residuals = Calendar(readings), torch.empty_like(readings.values, dtype=torch.float32)
@@ -116,10 +128,12 @@ class Context(Solver):
 
         weeks_new = int(new.sum()) / (self.layout.cycle_steps * WEEK / self.layout.cycle_seconds)
         counts = threshold.faded(self.counts if hasattr(self, "counts") else count(~new), weeks_new) + count(new)
-        self.cutoff = threshold.choose(counts)
+        self.cutoff = threshold.choose(counts, threshold.BUDGET_AHEAD)
         self.keep(counts=counts, crossing=self.crossing.new_tensor(self.cutoff))
 
     def estimate(self, readings: Readings) -> Estimate:
+        if months_in(readings.step):
+            return Estimate(months.expect(readings.values, readings.clock, readings.step, self.season, self.start))
         expected, residuals = self._compare(readings, Calendar(readings))
         return Estimate(expected, self._score(residuals, readings))
 
@@ -130,7 +144,9 @@ class Context(Solver):
             expected[:, columns], residuals[:, columns] = compared
         return expected, residuals
 
-    def stream(self, history: Readings) -> Stream:
+    def stream(self, history: Readings) -> Callable[[Readings], Estimate]:
+        if months_in(history.step):
+            return super().stream(history)
         return Stream(self._comparison(Calendar(history), slice(None)), self._score, history)
 
     def _comparison(self, calendar: Calendar, columns: slice) -> Comparison:
