@@ -24,6 +24,7 @@ from datamodules.ids import renamings
 from datamodules.readers import read_again
 from datamodules.readers.in_memory import is_table
 from datamodules.split import Split
+from datamodules.trajectories import is_fixes, read_fixes_as
 from zoo import checkpoint, migrations
 from zoo.alarms import thresholds
 from zoo.alarms.catching import threshold_for_budget
@@ -216,11 +217,8 @@ class Detector(LightningModule):
     def read(self, source: Any, **options: Any) -> TrafficData:
         """Like `datamodules.read`, but as the training data was read, and with what is known of its sensors."""
         require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
-        if "fixes" in self.layout.recipe and not is_table(source):
-            from datamodules.trajectories import is_fixes, read_fixes_as
-
-            if is_fixes(source, **options):
-                return self.layout.furnish(read_fixes_as(source, self.layout.recipe["fixes"], **options))
+        if "fixes" in self.layout.recipe and not is_table(source) and is_fixes(source, **options):
+            return self.layout.furnish(read_fixes_as(source, self.layout.recipe["fixes"], **options))
         return read_again(source, options, self.layout.recipe, self.layout.furnish)
 
     def detect(self, data: TrafficData | Any) -> Detection:
@@ -271,7 +269,7 @@ class Detector(LightningModule):
         require(
             self.updates,
             f"This {self.model_name()} cannot learn on, so fit it again on the newer data; "
-            "context (from revision 2), incident and profile can.",
+            "context (revision 2, by the week or finer), incident and profile can.",
         )
         require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
         learnt_until(self.layout)

@@ -36,7 +36,8 @@ def run(arguments: list[str]) -> None:
     from zoo.report.terminal import print_summary
 
     inputs = [options.checkpoint, options.data, options.graph, options.coordinates, options.labels]
-    folder = RunFolder(options.out, f"scored-{Path(options.data[0]).stem}", options.overwrite, inputs)
+    writes = ["model.ckpt"] if options.update else []
+    folder = RunFolder(options.out, f"scored-{Path(options.data[0]).stem}", options.overwrite, inputs, writes)
     import_modules(options.imports)
     model = load(options.checkpoint).to("cuda" if torch.cuda.is_available() else "cpu")
     model.show_progress = True

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import torch
 
-from datamodules.clock import DAY, HOUR, WEEK, from_wall_clock
+from datamodules.clock import DAY, HOUR, WEEK, from_wall_clock, months_in
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask
 from datamodules.errors import require
@@ -58,6 +58,7 @@ class Scorer:
 
     def learn(self, clock: np.ndarray, values: np.ndarray) -> None:
         """Update the model from `Steps` that have been scored. Its `cutoff` may move."""
+        self.model.require_updates()
         layout = self.model.layout
         clock, rows = np.unique(clock, return_index=True)  # of an hour that comes twice, the first pass
         if len(clock):
@@ -95,7 +96,8 @@ class Scorer:
         if len(whole) > len(clock):
             given, values = values, np.full((len(whole), values.shape[1]), np.nan)
             values[rows] = given
-        holiday = None if layout.country is None else torch.from_numpy(self._on_holiday(whole))
+        by_day = layout.country is not None and not months_in(layout.step)
+        holiday = torch.from_numpy(self._on_holiday(whole)) if by_day else None
         readings = Readings(torch.from_numpy(values), torch.from_numpy(whole), layout.step, holiday=holiday)
         return readings.to(self.model.device), rows
 

@@ -16,15 +16,16 @@ _SURENESS = 3  # and that by so many standard deviations of the count
 _BUDGET = 0.027  # the share of readings that local flags may take: one in a day and a half of hours
 _WIDE_FOR = 2 * HOUR  # of a day; less is no news about the network
 _LASTING_DAYS = 7  # a shift this long is one piece of news, however many readings it has
-_HALF_LIFE = 4  # weeks, for a model that learns on: one bad week must not blind it to the next
+_HALF_LIFE = 3  # weeks, for a model that learns on: one bad week must not blind it to the next
+BUDGET_AHEAD = 0.02  # its threshold is for weeks to come, and leaves room for a season's turn, which none can foresee
 
 
-def choose(counts: Tensor) -> float:
+def choose(counts: Tensor, budget: float = _BUDGET) -> float:
     """The lowest threshold at which most flags are not noise, and the local ones are within the budget."""
     (steady, local, readings), edges = counts, _edges(counts.device)
     noise = readings * torch.stack([share * ((at - edges) / decay).exp() for at, share, decay in _NOISE]).sum(dim=0)
     warranted = steady - steady[-1] >= _FLAGS_PER_NOISE * noise + _SURENESS * noise.sqrt()
-    fitting = edges[(warranted | (edges > _CALM - _GRAIN / 2)) & (local <= _BUDGET * readings)]
+    fitting = edges[(warranted | (edges > _CALM - _GRAIN / 2)) & (local <= budget * readings)]
     return round(float(fitting[0]), 2) if len(fitting) else _HIGHEST
 
 
