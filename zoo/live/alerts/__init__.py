@@ -131,7 +131,7 @@ class Alerts:
         clock = self._own["clock"]
         now, today = clock["last"], clock["last"] // DAY
         self._own["clock"] = clock | {"reviewed": now}
-        if clock["heard"] is None or clock["heard"] <= clock["reviewed"] or not len(self._scene.whole(now).clock):
+        if clock["heard"] is None or clock["heard"] <= clock["reviewed"] or not len(self._scene.last_days(now).clock):
             return
         review(self._scene, self._ledger, now, clock["began"])
         ended = (each for each in self._ledger.closed() if each["closed"] > clock["reviewed"])

@@ -10,12 +10,14 @@ from zoo.alarms.faults import find_faults, least_flat
 from zoo.findings import words
 from zoo.findings.arrays import total
 from zoo.findings.outages import Spans, silences
+from zoo.findings.plausible import impossible
 from zoo.findings.problems import SAID, by_sensor
 from zoo.findings.surveys import Part, survey_each
 from zoo.live.alerts.ledger import Alert, Ledger, alert_of, amended, columns_of, stamp_of
 from zoo.live.alerts.scene import Scene
 
 _GOES_ON = ("silent", "dead", "stuck")
+_COMES_AGAIN = 3 * DAY  # replays and impossible readings that are closer together are one fault
 _TRIES = 6  # hours running in which a suspect is examined; after that every so many, for a day
 _TRAFFIC = 20  # zeros are not worth a look until the usual readings add up to this
 _FEWER = 1.5  # times fewer sensors that still fail are worth an update
@@ -25,6 +27,11 @@ def check(scene: Scene, ledger: Ledger, now: int) -> None:
     for alert in ledger.open("failure"):
         _follow(scene, ledger, alert, now)
     suspects = _suspects(scene, now, columns_of(ledger.open("failure")))
+    if scene.layout.usual is not None:
+        wrong = impossible(scene.window.since(now - max(HOUR, scene.step) + 1).values, scene.layout.usual.ceiling)
+        suspects = np.union1d(
+            suspects, np.setdiff1d(np.flatnonzero(wrong.any(axis=0)), columns_of(ledger.open("blip")))
+        )
     if len(suspects):
         recent, columns = scene.whole(now), scene.with_witnesses(scene.around(suspects))
         data = scene.data(recent, columns)
@@ -42,7 +49,6 @@ def problems(parts: list[Part], columns: np.ndarray, since: int, ledger: Ledger)
         survey, own = part.survey, columns[part.columns].tolist()
         spells = [("silent", column, spans[-1]) for column, spans in silences(survey).items()]
         for cause, column, rows, _ in survey.faults:
-            rows = rows[survey.hours.clock[rows] > since] if cause == "impossible" else rows
             if cause == "impossible":
                 spells += [(cause, column, (row, row)) for row in rows.tolist()]
             else:
@@ -54,7 +60,8 @@ def problems(parts: list[Part], columns: np.ndarray, since: int, ledger: Ledger)
                 by_cause[cause][column] = [*earlier, span]
         for cause, spans in by_cause.items():
             for finding in by_sensor(survey, cause, spans):
-                yield alert_of(finding.moved(own), "failure" if cause in _GOES_ON else "blip")
+                alert = alert_of(finding.moved(own), "failure" if cause in _GOES_ON else "blip")
+                yield amended(alert, held=alert["end"] + _COMES_AGAIN) if cause not in _GOES_ON else alert
 
 
 def _suspects(scene: Scene, now: int, followed: np.ndarray) -> np.ndarray:

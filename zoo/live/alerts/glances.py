@@ -17,8 +17,10 @@ from zoo.live.alerts.ledger import Alert, Family, Ledger, alert_of, amended, col
 from zoo.live.alerts.scene import Scene
 from zoo.live.alerts.window import Recent
 
-_RHYTHM = 15 * 60  # seconds between looks at what is not new
+_RHYTHM = 15 * 60  # seconds between looks at a young incident, at least
+_SLOW_RHYTHM, _SLOW_STEPS = HOUR, 4  # likewise between those at an old one or at flags that were none before
 _GATHERED, _LEAST_STEPS = 6 * HOUR, 3  # over which a sensor's evidence adds up
+_YOUNG, _AGED = 2 * HOUR, 3  # until then, an incident is also looked at when it is so many times as old as last seen
 _LEAD = HOUR  # that a look sees before an alert's start, since a queue is measured against the road before it
 _LONGEST_LOOK = DAY  # an older incident has its figures from the daily review
 _ROUGH = 0.8  # of the bar is enough for a look, since the estimate is rough
@@ -27,7 +29,7 @@ _AFTER_AN_ALARM = 25 * 60  # in which its queue shows, and has lasted long enoug
 _CALM = 30 * 60  # of usual readings end an incident; two steps at least
 _TELLING = 4.0  # spreads by which those would have been off, had it gone on
 _QUEUE_OVER, _UNTOLD_OVER, _ALL_OVER = HOUR, 14 * HOUR, 4 * DAY  # after its last flag, it closes in any case
-_WIDE_LULL = 4 * HOUR
+_WIDE_LULL, _WIDE_OVER = 4 * HOUR, 10 * HOUR  # it is looked at, and stays open: a night, or rush hour to rush hour
 
 
 def family_of(finding: Finding, sensors: int) -> Family | None:
@@ -49,36 +51,42 @@ class Glances:
         self._speeds, self._timed = quantities == SPEED, quantities == TRAVEL_TIME
         self._queues = scene.model.onsets_only and bool((self._speeds | self._timed).any())
         self._gathered = max(_GATHERED, _LEAST_STEPS * scene.step)
+        self._slowly = max(_SLOW_RHYTHM, min(_SLOW_STEPS * scene.step, _GATHERED))
 
     def step(self, now: int, before: int, bar: float) -> None:
         """After the step `now`, which followed the one `before`. An incident needs the evidence `bar` to open."""
         scene, ledger, last = self.scene, self.ledger, self.scene.window.since(now)
         marked = np.flatnonzero(self._marks(last, np.s_[:])[0])
-        on_the_beat, on_the_hour = (now // each != before // each for each in (_RHYTHM, HOUR))
+        on_the_beat, on_the_hour, at_last = (now // each != before // each for each in (_RHYTHM, HOUR, self._slowly))
         wide = bool(is_wide(len(marked), int((last.scores == last.scores).sum())))
         evidence, fresh = self._evidence(now, marked, bar)
         incidents, shared = ledger.open("incident"), ledger.open("wide")
-        if ledger.open("wide", "wide change", "clock") and wide:
-            fresh[:] = on_the_beat = False  # the hourly look at everything will do
         new = (evidence >= _ROUGH * bar) & ~np.isin(marked, columns_of(ledger.open("incident", "failure")))
-        if (on_the_hour and (wide or shared)) or (wide and (new & fresh).any()):
+        new &= fresh | at_last
+        if incidents and new.any() and not on_the_beat:  # that an incident spreads can wait
+            new &= ~np.isin(marked, scene.around(columns_of(incidents)))
+        lasts = any(now - each["end"] <= _WIDE_LULL for each in shared)
+        known = bool(shared or ledger.open("wide change", "clock"))
+        if (wide and not known and (on_the_hour or new.any())) or ((wide or lasts) and at_last):
             self._look(now, scene.everyone, incidents + shared, marked, evidence, bar, wide)
-        elif on_the_beat or (new & fresh).any():
-            lately = scene.window.since(now - max(_RHYTHM, scene.step) + 1)
-            active = [each for each in incidents if self._is_active(each, lately, now, on_the_hour)]
+        elif on_the_beat or (new.any() and not wide):
+            active = [each for each in incidents if self._is_due(each, now, at_last)] if on_the_beat else []
             focus = np.union1d(marked[new], columns_of(active))
             if len(focus):
                 moving = self._marks(scene.window.since(now - _LEAD), np.s_[:]).any(axis=0)
                 self._look(now, scene.around(focus, moving), active, marked, evidence, bar, wide=False)
-        if on_the_beat or on_the_hour:
+        if on_the_beat:
             for alert in ledger.open("incident", "wide"):
                 if self._is_over(alert, now):
                     ledger.close(alert, now)
 
-    def _is_active(self, alert: Alert, lately: Recent, now: int, on_the_hour: bool) -> bool:
-        """Whether it has new flags, and is due for a look: one that has lasted for hours is so once an hour."""
-        young = now - alert["start"] < _GATHERED
-        return (young or on_the_hour) and bool(self._marks(lately, np.array(alert["columns"])).any())
+    def _is_due(self, alert: Alert, now: int, at_last: bool) -> bool:
+        """Whether it has had flags since its last look, and it is time for the next."""
+        lately = self.scene.window.since(max(alert["end"], now - self._slowly) + 1)
+        if not self._marks(lately, np.array(alert["columns"])).any():
+            return False
+        has_aged = now - alert["start"] >= _AGED * (alert["end"] - alert["start"]) and now - alert["start"] < _YOUNG
+        return at_last or has_aged or self._is_over(alert, now)
 
     def _marks(self, recent: Recent, columns: np.ndarray | slice) -> np.ndarray:
         """(T, n) the flags; or the slow readings, for a model that flags only where they begin."""
@@ -102,7 +110,9 @@ class Glances:
         far = self._marks(recent, columns) & is_far(values, usual, distance, self._speeds[columns])
         squares = np.where(far, distance.astype(float) ** 2, 0) * min(1, scene.step / HOUR)
         evidence, earlier = np.sqrt(squares.sum(axis=0)) * far[-1], np.sqrt(squares[:-1].sum(axis=0))
-        fresh = earlier < bar / _ROUGH
+        lately = squares[recent.clock >= now - max(_LEAD, scene.step)]  # for a second incident soon after a first
+        again = (lately.sum(axis=0) >= (_ROUGH * bar) ** 2) & (lately[:-1].sum(axis=0) < (bar / _ROUGH) ** 2)
+        fresh = (earlier < bar / _ROUGH) | again
         if self._queues:
             alarms = scene.window.since(now - max(_AFTER_AN_ALARM, scene.step)).scores > scene.model.cutoff
             alarmed = np.isin(scene.sites.of[columns], scene.sites.of[alarms.any(axis=0)])
@@ -154,7 +164,7 @@ class Glances:
         """An incident is over once its worst sensor is seen to be back. A night with too little traffic cannot tell."""
         scene, since = self.scene, now - alert["end"]
         if alert["family"] == "wide":
-            return since >= max(_WIDE_LULL, scene.step) and now > alert.get("held", 0)
+            return since >= max(_WIDE_OVER, 2 * scene.step) and now > alert.get("held", 0)
         if since < (calm := max(_CALM, 2 * scene.step)):
             return False
         if since >= max(calm, _QUEUE_OVER if alert["cause"] == "queue" else _ALL_OVER):

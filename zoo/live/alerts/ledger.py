@@ -22,11 +22,12 @@ _PARTS: dict[Family, tuple[Family, ...]] = {
     "blip": ("incident",),
     "clock": ("incident", "wide"),
 }
+_WHERE = {"wide": "network", "wide change": "network", "feed": "feed"}
 _FURTHER = {"change": 0.4, "wide change": 0.15}  # logarithms: what goes so far beyond a change is news of its own
 _SAME_START = 3 * DAY  # a drop and a rise that begin within this are the two sides of one change
 _RECALLED = 10  # days for which a closed alert is known, which is longer than a review looks back
-_GROWN, _MOVED, _LONGER = 1.5, 0.15, 3  # worth an update: times the places, a step in `change`, times the duration
-_SHORT = {"incident": HOUR / 2, "wide": 2 * HOUR}  # and for the others a day: less than this counts as this long
+_GROWN, _MOVED, _LONGER = 1.5, 0.15, 4  # worth an update: times the places, a step in `change`, times the duration
+_SHORT = {"incident": HOUR, "wide": 2 * HOUR}  # and for the others a day: less than this counts as this long
 _NEARLY_NONE = -0.95
 
 
@@ -133,9 +134,9 @@ class Ledger:
         return borne_out
 
     def _named(self, new: Alert, now: int) -> Alert:
-        """By when it opened, where, and as what."""
-        where = "network" if new["family"] in ("wide", "wide change", "feed") else self._names[new["columns"][0]]
-        name = plain = f"{stamp_of(now):%Y%m%dT%H%M%S}-{where}-{new['kind'].replace(' ', '-')}"
+        """By when and where it opened. Its kind may yet change."""
+        where = _WHERE.get(new["family"]) or self._names[new["columns"][0]]
+        name = plain = f"finding-{stamp_of(now):%Y%m%dT%H%M%S}-{where}"
         taken, count = {*self._open, *(each["id"] for each in self.closed())}, 1
         while name in taken:
             count += 1
@@ -236,10 +237,12 @@ def columns_of(alerts: Iterable[Alert]) -> np.ndarray:
 def _joined(old: Alert, new: Alert, figures: bool) -> Alert:
     """One alert of the two, under the first one's id. With `figures`, it is told as the second is."""
     if figures and old["family"] != new["family"]:
-        return amended(old, **new)
+        return amended(old, **{"held": 0, **new})
     lead, other = (new, old) if figures else (old, new)
     if lead["family"] != other["family"]:
         return lead
+    if old["family"] == "failure" and old["cause"] != new["cause"]:  # a dead sensor has no speed either
+        return old
     alert = amended(old, **new) if figures else old
     dated_anew = figures and new["family"] in ("change", "wide change") and "held" not in new
     return amended(

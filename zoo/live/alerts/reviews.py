@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from datamodules.clock import DAY
+from datamodules.clock import DAY, HOUR
 from zoo.alarms.faults import find_faults
 from zoo.findings.account import Account
 from zoo.findings.incidents import Flags
@@ -14,17 +14,20 @@ from zoo.live.alerts.ledger import Alert, Ledger, alert_of, amended, columns_of
 from zoo.live.alerts.scene import Scene
 
 _THE_NEW_USUAL = 42 * DAY  # a change that has lasted so long is how things are, and leaves the list
+_EVENING = 4 * HOUR  # what the network shows until then may go on, which only the next review can tell
 _RECURS_WITHIN = 4 * DAY  # daytime roadworks rest over a weekend
 
 
 def review(scene: Scene, ledger: Ledger, now: int, began: int) -> None:
     """After `now`, the last step of its day. Nothing is told that was over when the watch `began`."""
-    recent, columns, midnight = scene.whole(now), scene.everyone, now // DAY * DAY
-    data, cutoff = scene.data(recent, columns), scene.model.cutoff
+    recent, columns, midnight = scene.last_days(now), scene.everyone, now // DAY * DAY
+    data, cutoff, whole = scene.data(recent, columns), scene.model.cutoff, scene.whole(now)
+    earlier = len(whole.clock) - len(recent.clock)
+    before = (whole.values[:earlier], whole.clock[:earlier]) if earlier > 0 else None
     closed = set(columns_of(ledger.open("change")).tolist())  # with no day before it in view, a closure looks dead
     faults = [
         each
-        for each in find_faults(data)
+        for each in find_faults(data, before)
         if not (each.kind == "dead" and each.column in closed and _early(each.rows, data.observed[:, each.column]))
     ]
     flags = (recent.scores > cutoff) & (not scene.model.onsets_only)
@@ -47,7 +50,7 @@ def review(scene: Scene, ledger: Ledger, now: int, began: int) -> None:
             is_news = alert["end"] >= max(began, midnight - DAY) and now - alert["start"] < _THE_NEW_USUAL
         else:
             is_news = alert["end"] > since and family != "incident"
-            if family == "wide" and alert["end"] == now:  # it may go on, which only the next review can tell
+            if family == "wide" and now - alert["end"] < _EVENING:
                 alert = amended(alert, held=now + DAY)
         found.append((alert, is_news))
     found.sort(key=lambda each: each[0]["family"] in ("incident", "wide"))  # the whole before its parts
@@ -65,7 +68,7 @@ def _early(rows: np.ndarray, observed: np.ndarray) -> bool:
 def _close_if_over(ledger: Ledger, alert: Alert, now: int, step: int) -> None:
     days_since = now // DAY - alert["end"] // DAY
     if alert["family"] not in ("change", "wide change"):
-        if days_since or (alert["family"] == "wide" and alert["end"] < now):
+        if now >= alert.get("held", 0) and (days_since or (alert["family"] == "wide" and alert["end"] < now)):
             ledger.close(alert, now)
     elif days_since >= LEAST_DAYS and now - alert["end"] > step and now >= alert.get("held", 0):
         ledger.close(alert, now)

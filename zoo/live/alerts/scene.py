@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from zoo.detector import Detector
 
 _DAYS, _LEAST_STEPS = 8, 28  # that a review sees: every weekday, and the one that today may replay
+_FOR_FAULTS, _MOST_STEPS = 29 * DAY, 2000  # long steps are kept for longer, to show how rarely a reading repeats
 _WITNESSES, _WITNESSES_EACH = 24, 4  # sensors from all over that show what the network does; and for each suspect
 
 
@@ -28,15 +29,19 @@ class Scene:
         self.model, self.memory, self.step = model, memory, model.layout.step
         self.sites, self.everyone = model.layout.sites, np.arange(len(model.layout.sensors))
         self.days = max(_DAYS, _LEAST_STEPS * self.step // DAY)
-        self.window = Window(len(self.everyone), self.step, self.days * DAY)
+        seconds = max(self.days * DAY, min(_FOR_FAULTS, _MOST_STEPS * self.step))
+        self.window = Window(len(self.everyone), self.step, seconds)
 
     @property
     def layout(self) -> Layout:
         """A model that learns on gets a new one."""
         return self.model.layout
 
-    def whole(self, now: int) -> Recent:
+    def last_days(self, now: int) -> Recent:
         return self.window.since((now // DAY + 1 - self.days) * DAY)
+
+    def whole(self, now: int) -> Recent:
+        return self.window.since(now - self.window.seconds + 1)
 
     def data(self, recent: Recent, columns: np.ndarray) -> TrafficData:
         layout = self.layout
