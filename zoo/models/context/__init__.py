@@ -35,6 +35,7 @@ class Context(Solver):
 
     dates: Tensor  # (days,) those of training
     learnt: Tensor  # the clock at the first and the last training step
+    spreads: Tensor  # with the rest of `weeks.Usual`
     persistence: Tensor
     wildness: Tensor
     loadings: Tensor

@@ -48,7 +48,8 @@ class Falls:
 
     def moved_on(self, habits: Habits, new: Tensor, alarmed: Tensor, floor: float) -> Habits:
         """`habits` after the (T,) `new` steps. Where `alarmed`, (T, P), a fall may be a crash's."""
-        remembered, means, sizes = habits.mean.new_tensor(_DAYS_REMEMBERED)[:, None, None], [], []
+        remembered = habits.mean.new_tensor(_DAYS_REMEMBERED)[:, None, None]
+        means, sizes = list[Tensor](), list[Tensor]()
         for fall, mean, size in zip(self.spans, *habits, strict=True):
             most = (_ALARMED * (size.flatten(0, 1)[self._slot] + floor)).clamp_(max=_ROUTINE).where(alarmed, _ROUTINE)
             held = fall.clamp(-most, most).masked_fill_(~new[:, None], torch.nan)
