@@ -40,9 +40,8 @@ def most_told(sensor_weeks: float) -> int:
 
 def least_told(evidence: list[float], sensor_weeks: float) -> float:
     """The evidence that a further incident needs to be told, beside those that have this much."""
-    most = most_told(sensor_weeks)
-    ranked = sorted(evidence, reverse=True) + [0.0] * 2 * most
-    return max(_LEAST_EVIDENCE, min(ranked[most - 1], _UNMISTAKABLE), ranked[2 * most - 1])
+    most, ranked = most_told(sensor_weeks), sorted(evidence, reverse=True)
+    return float(np.clip(ranked[most - 1] if len(ranked) >= most else 0, _LEAST_EVIDENCE, _UNMISTAKABLE))
 
 
 def is_far(observed: np.ndarray, usual: np.ndarray, distance: np.ndarray, speeds: np.ndarray) -> np.ndarray:

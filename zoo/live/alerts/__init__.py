@@ -5,6 +5,7 @@ and `reviews` each day. The `ledger` matches what they find to the alerts. All o
 alerts depend neither on how the steps are batched nor on restarts.
 """
 
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = ["Alerts", "Message", "Recent"]
 
 _COMPARED = 28  # days whose incidents set the bar for the next
+_RESTLESS = 3  # a sensor that has led so many of them, as a loop that spikes does, must match its clearest so many
 
 
 class Alerts:
@@ -136,13 +138,22 @@ class Alerts:
         review(self._scene, self._ledger, now, clock["began"])
         ended = (each for each in self._ledger.closed() if each["closed"] > clock["reviewed"])
         told = [
-            [today, each["evidence"]] for each in ended if each["family"] == "incident" and each["cause"] != "queue"
+            [today, each["columns"][0], each["evidence"]]
+            for each in ended
+            if each["family"] == "incident" and each["cause"] != "queue"
         ]
         self._own["told"] = [each for each in self._own.get("told", []) if each[0] > today - _COMPARED] + told
         self._bar = self._least_evidence()
         if now - clock["began"] > self._scene.window.seconds:
             self._own = {name: part for name, part in self._own.items() if not name.startswith("past/")}
 
-    def _least_evidence(self) -> float:
-        evidence = [each for _, each in self._own.get("told", [])]
-        return least_told(evidence, len(self._scene.everyone) * _COMPARED / 7)
+    def _least_evidence(self) -> np.ndarray:
+        """(N,) for an incident to open."""
+        told, sensors = sorted(self._own.get("told", []), key=lambda each: -each[2]), len(self._scene.everyone)
+        bar = np.full(sensors, least_told([evidence for *_, evidence in told], sensors * _COMPARED / 7))
+        counts = Counter[int]()
+        for _, column, evidence in told:
+            counts[column] += 1
+            if counts[column] == _RESTLESS:
+                bar[column] = max(bar[column], evidence)
+        return bar

@@ -53,15 +53,15 @@ class Glances:
         self._gathered = max(_GATHERED, _LEAST_STEPS * scene.step)
         self._slowly = max(_SLOW_RHYTHM, min(_SLOW_STEPS * scene.step, _GATHERED))
 
-    def step(self, now: int, before: int, bar: float) -> None:
-        """After the step `now`, which followed the one `before`. An incident needs the evidence `bar` to open."""
+    def step(self, now: int, before: int, bar: np.ndarray) -> None:
+        """After the step `now`, which followed the one `before`. An incident needs the (N,) evidence `bar`."""
         scene, ledger, last = self.scene, self.ledger, self.scene.window.since(now)
         marked = np.flatnonzero(self._marks(last, np.s_[:])[0])
         on_the_beat, on_the_hour, at_last = (now // each != before // each for each in (_RHYTHM, HOUR, self._slowly))
         wide = bool(is_wide(len(marked), int((last.scores == last.scores).sum())))
-        evidence, fresh = self._evidence(now, marked, bar)
+        evidence, fresh = self._evidence(now, marked, bar[marked])
         incidents, shared = ledger.open("incident"), ledger.open("wide")
-        new = (evidence >= _ROUGH * bar) & ~np.isin(marked, columns_of(ledger.open("incident", "failure")))
+        new = (evidence >= _ROUGH * bar[marked]) & ~np.isin(marked, columns_of(ledger.open("incident", "failure")))
         new &= fresh | at_last
         if incidents and new.any() and not on_the_beat:  # that an incident spreads can wait
             new &= ~np.isin(marked, scene.around(columns_of(incidents)))
@@ -73,7 +73,7 @@ class Glances:
             active = [each for each in incidents if self._is_due(each, now, at_last)] if on_the_beat else []
             focus = np.union1d(marked[new], columns_of(active))
             if len(focus):
-                moving = self._marks(scene.window.since(now - _LEAD), np.s_[:]).any(axis=0)
+                _, moving = np.nonzero(self._marks(scene.window.since(now - _LEAD), np.s_[:]))
                 self._look(now, scene.around(focus, moving), active, marked, evidence, bar, wide=False)
         if on_the_beat:
             for alert in ledger.open("incident", "wide"):
@@ -91,13 +91,13 @@ class Glances:
     def _marks(self, recent: Recent, columns: np.ndarray | slice) -> np.ndarray:
         """(T, n) the flags; or the slow readings, for a model that flags only where they begin."""
         if not self._queues:
-            return recent.scores[:, columns] > self.scene.model.cutoff
+            return recent.scores[:, columns] > self.scene.threshold
         values, expected = recent.values[:, columns], recent.expected[:, columns]
         return (self._speeds[columns] & (values < _SLOW * expected)) | (
             self._timed[columns] & (_SLOW * values > expected)
         )
 
-    def _evidence(self, now: int, columns: np.ndarray, bar: float) -> tuple[np.ndarray, np.ndarray]:
+    def _evidence(self, now: int, columns: np.ndarray, bar: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(n,) each: the evidence at these marked sensors, and whether this step may have made it enough."""
         if not len(columns):
             return np.zeros(0), np.zeros(0, dtype=bool)
@@ -114,7 +114,7 @@ class Glances:
         again = (lately.sum(axis=0) >= (_ROUGH * bar) ** 2) & (lately[:-1].sum(axis=0) < (bar / _ROUGH) ** 2)
         fresh = (earlier < bar / _ROUGH) | again
         if self._queues:
-            alarms = scene.window.since(now - max(_AFTER_AN_ALARM, scene.step)).scores > scene.model.cutoff
+            alarms = scene.window.since(now - max(_AFTER_AN_ALARM, scene.step)).scores > scene.threshold
             alarmed = np.isin(scene.sites.of[columns], scene.sites.of[alarms.any(axis=0)])
             return np.where(alarmed, np.maximum(evidence, bar), evidence), fresh | alarmed
         return evidence, fresh
@@ -126,7 +126,7 @@ class Glances:
         alerts: list[Alert],
         marked: np.ndarray,
         evidence: np.ndarray,
-        bar: float,
+        bar: np.ndarray,
         wide: bool,
     ) -> None:
         scene, ledger = self.scene, self.ledger
@@ -136,16 +136,17 @@ class Glances:
         recent, columns = scene.window.since(first), scene.with_witnesses(near)
         data, scores = scene.data(recent, columns), recent.scores[:, columns]
         judged = np.isin(columns, np.setdiff1d(near, columns_of(ledger.open("failure"))))
-        flags = (scores > scene.model.cutoff) & judged
-        model = Flags(flags, scores, scene.model.cutoff, self._expected(recent, columns), self._queues)
+        flags = (scores > scene.threshold) & judged
+        model = Flags(flags, scores, scene.threshold, self._expected(recent, columns), self._queues)
         weights, found = dict(zip(marked.tolist(), evidence.tolist(), strict=True)), list[tuple[Alert, bool]]()
         for finding in Account(data, scene.known(data, recent, columns), [], model).findings:
             family = family_of(finding, len(columns))
             if family == "incident" and judged[finding.columns[0]]:
                 alert = alert_of(finding.moved(columns.tolist()), family)
                 weight = max(weights.get(column, 0.0) for column in alert["columns"])
+                clear = any(weights.get(column, 0.0) >= _ROUGH * bar[column] for column in alert["columns"])
                 current = now - alert["end"] <= max(_RHYTHM, scene.step)
-                found.append((amended(alert, evidence=weight), current and weight >= _ROUGH * bar))
+                found.append((amended(alert, evidence=weight), current and clear))
             elif family == "wide" and len(near) == len(scene.everyone):
                 alert = alert_of(finding, family)
                 found.append((alert, wide and now - alert["end"] < HOUR))

@@ -35,7 +35,7 @@ class Alert(TypedDict):
     """Plain data, which is replaced and never changed. Times are as `wall_clock` gives them, and sensors are columns.
 
     Attributes:
-        held: It does not close before this time.
+        held: It does not close before this time. Of the changes, only those of a few hours a day have one.
         evidence: Of an incident, in spreads of an hour's mean.
         sent: Its latest message, and `sent_for` how long it had lasted by then.
     """
@@ -114,16 +114,18 @@ class Ledger:
 
         Args:
             found: The most important first, each with whether it may open an alert.
-            seen_from: Where the look began. Its figures do not replace those of an incident that is older.
+            seen_from: Where the look began. Its figures do not replace those of an incident that is older, and
+                nor do those of a few hours a day replace those of a change of level.
         """
-        borne_out: set[str] = set()
+        borne_out, before = set[str](), dict(self._open)  # an alert's sensors may be several findings' by now
         for new, may_open in found:
             others = self.open(new["family"], *_PARTS.get(new["family"], ()))
-            same = [each for each in others if self._same(each, new)]
+            same = [each for each in others if self._same(each, new) or self._same(before.get(each["id"], each), new)]
             if not same and (not may_open or self._is_known(new)):
                 continue
             keeper, *merged = same + [each for each in others if self._becomes(each, new)] or [self._named(new, now)]
             partial = bool(same) and keeper["start"] < seen_from and new["family"] in ("incident", "wide")
+            partial |= bool(same) and new["family"] == "change" and "held" in new and not keeper.get("held")
             alert = _joined(keeper, new, figures=keeper["id"] not in borne_out and not partial)
             for other in merged:
                 alert = _joined(alert, other, figures=False)
@@ -147,6 +149,10 @@ class Ledger:
         places = {self._place[column] for column in one["columns"]}
         return any(self._place[column] in places for column in other["columns"])
 
+    def _leads_into(self, one: Alert, other: Alert) -> bool:
+        """Whether the first one's worst hit place is among the other's."""
+        return any(self._place[column] == self._place[one["columns"][0]] for column in other["columns"])
+
     def _same(self, old: Alert, new: Alert) -> bool:
         family = new["family"]
         if old["family"] != family or new["end"] < old["start"] or new["start"] > old.get("closed", new["start"]):
@@ -157,6 +163,10 @@ class Ledger:
             alike = _falls(old) == _falls(new) or old["columns"][0] not in new["columns"][:1]
         else:
             alike = family != "blip" or old["cause"] == new["cause"]
+        if family == "change" and (new.get("held") or old.get("held")):  # all but its first sensor may be chance
+            return alike and (self._leads_into(new, old) if new.get("held") else self._leads_into(old, new))
+        if family in ("incident", "change"):  # or chance would chain one cause to the next
+            return alike and (self._leads_into(old, new) or self._leads_into(new, old))
         return alike and self._meet(old, new)
 
     def _is_known(self, new: Alert) -> bool:
@@ -171,7 +181,7 @@ class Ledger:
     def _explains(self, whole: Alert, part: Alert) -> bool:
         if part["family"] not in _PARTS.get(whole["family"], ()) or part["end"] < whole["start"]:
             return False
-        if not self._meet(amended(part, columns=part["columns"][:1]), whole):
+        if not self._leads_into(part, whole):
             return False
         if whole["family"] in _FURTHER:  # either way, since its end is a rise from the level that it had set
             return _size(part) < _size(whole) + _FURTHER[whole["family"]]
@@ -241,16 +251,19 @@ def _joined(old: Alert, new: Alert, figures: bool) -> Alert:
     lead, other = (new, old) if figures else (old, new)
     if lead["family"] != other["family"]:
         return lead
+    if old["family"] == "change" and new.get("held") and not old.get("held") and not figures:
+        return old
     if old["family"] == "failure" and old["cause"] != new["cause"]:  # a dead sensor has no speed either
         return old
     alert = amended(old, **new) if figures else old
+    told_anew = figures and new["family"] in ("incident", "change")
     dated_anew = figures and new["family"] in ("change", "wide change") and "held" not in new
     return amended(
         alert,
         start=new["start"] if dated_anew else min(old["start"], new["start"]),
         end=new["end"] if dated_anew else max(old["end"], new["end"]),
-        columns=list(dict.fromkeys(lead["columns"] + other["columns"])),
-        held=max(old.get("held", 0), new.get("held", 0)),
+        columns=new["columns"] if told_anew else list(dict.fromkeys(lead["columns"] + other["columns"])),
+        held=0 if dated_anew else max(old.get("held", 0), new.get("held", 0)),
         evidence=max(old.get("evidence", 0), new.get("evidence", 0)),
     )
 

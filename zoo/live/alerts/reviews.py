@@ -21,7 +21,7 @@ _RECURS_WITHIN = 4 * DAY  # daytime roadworks rest over a weekend
 def review(scene: Scene, ledger: Ledger, now: int, began: int) -> None:
     """After `now`, the last step of its day. Nothing is told that was over when the watch `began`."""
     recent, columns, midnight = scene.last_days(now), scene.everyone, now // DAY * DAY
-    data, cutoff, whole = scene.data(recent, columns), scene.model.cutoff, scene.whole(now)
+    data, cutoff, whole = scene.data(recent, columns), scene.threshold, scene.whole(now)
     earlier = len(whole.clock) - len(recent.clock)
     before = (whole.values[:earlier], whole.clock[:earlier]) if earlier > 0 else None
     closed = set(columns_of(ledger.open("change")).tolist())  # with no day before it in view, a closure looks dead
@@ -55,7 +55,7 @@ def review(scene: Scene, ledger: Ledger, now: int, began: int) -> None:
         found.append((alert, is_news))
     found.sort(key=lambda each: each[0]["family"] in ("incident", "wide"))  # the whole before its parts
     fold_into_wide(ledger, ledger.take(found, now, int(recent.clock[0])), columns, now)
-    for alert in ledger.open("change", "wide change", "blip", "clock", "wide"):
+    for alert in ledger.open("change", "wide change", "blip", "clock"):
         _close_if_over(ledger, alert, now, scene.step)
     ledger.forget(now // DAY)
 
@@ -68,7 +68,7 @@ def _early(rows: np.ndarray, observed: np.ndarray) -> bool:
 def _close_if_over(ledger: Ledger, alert: Alert, now: int, step: int) -> None:
     days_since = now // DAY - alert["end"] // DAY
     if alert["family"] not in ("change", "wide change"):
-        if now >= alert.get("held", 0) and (days_since or (alert["family"] == "wide" and alert["end"] < now)):
+        if now >= alert.get("held", 0) and days_since:
             ledger.close(alert, now)
     elif days_since >= LEAST_DAYS and now - alert["end"] > step and now >= alert.get("held", 0):
         ledger.close(alert, now)

@@ -37,6 +37,11 @@ class Scene:
         """A model that learns on gets a new one."""
         return self.model.layout
 
+    @property
+    def threshold(self) -> float:
+        assert self.model.cutoff is not None
+        return self.model.cutoff
+
     def last_days(self, now: int) -> Recent:
         return self.window.since((now // DAY + 1 - self.days) * DAY)
 
@@ -81,7 +86,7 @@ class Scene:
         return sparse.csr_array((np.ones(2 * edges.shape[1]), tuple(np.hstack([edges, edges[::-1]]))), (count, count))
 
     def around(self, columns: np.ndarray, through: np.ndarray | None = None) -> np.ndarray:
-        """All columns of their places and of those within two edges, and so on from any that is marked in `through`."""
+        """All columns of their places and of those within two edges, and so on from any of the columns `through`."""
         near, passable = np.zeros((2, len(self.sites)), dtype=bool)
         near[self.sites.of[columns]] = True
         if through is not None:
