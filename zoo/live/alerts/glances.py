@@ -27,6 +27,7 @@ _ROUGH = 0.8  # of the bar is enough for a look, since the estimate is rough
 _SLOW = 0.75  # of the expected pace: what is faster is in no queue
 _AFTER_AN_ALARM = 25 * 60  # in which its queue shows, and has lasted long enough to be one
 _CALM = 30 * 60  # of usual readings end an incident; two steps at least
+_LONG = 4 * HOUR  # one that has lasted so long may be a lasting change, and needs as long a calm as it has lasted
 _TELLING = 4.0  # spreads by which those would have been off, had it gone on
 _QUEUE_OVER, _UNTOLD_OVER, _ALL_OVER = HOUR, 14 * HOUR, 4 * DAY  # after its last flag, it closes in any case
 _WIDE_LULL, _WIDE_OVER = 4 * HOUR, 10 * HOUR  # it is looked at, and stays open: a night, or rush hour to rush hour
@@ -71,22 +72,30 @@ class Glances:
             self._look(now, scene.everyone, incidents + shared, marked, evidence, bar, wide)
         elif on_the_beat or (new.any() and not wide):
             active = [each for each in incidents if self._is_due(each, now, at_last)] if on_the_beat else []
-            focus = np.union1d(marked[new], columns_of(active))
-            if len(focus):
+            for suspects, alerts in self._groups(marked[new], active, now):
+                focus = np.union1d(suspects, columns_of(alerts))
                 _, moving = np.nonzero(self._marks(scene.window.since(now - _LEAD), np.s_[:]))
-                self._look(now, scene.around(focus, moving), active, marked, evidence, bar, wide=False)
+                self._look(now, scene.around(focus, moving), alerts, marked, evidence, bar, wide=False)
         if on_the_beat:
             for alert in ledger.open("incident", "wide"):
                 if self._is_over(alert, now):
                     ledger.close(alert, now)
 
+    def _groups(self, suspects: np.ndarray, alerts: list[Alert], now: int) -> list[tuple[np.ndarray, list[Alert]]]:
+        """What to look at together. Without a graph, whatever fills one look would be taken for one incident."""
+        is_mapped = self.scene.layout.graph is not None or self._queues
+        apart = [each for each in alerts if not is_mapped and now - each["start"] > max(_LEAD, self.scene.step)]
+        rest = [each for each in alerts if each not in apart]
+        return [(suspects[:0], [each]) for each in apart] + [(suspects, rest)] * bool(len(suspects) or rest)
+
     def _is_due(self, alert: Alert, now: int, at_last: bool) -> bool:
         """Whether it has had flags since its last look, and it is time for the next."""
-        lately = self.scene.window.since(max(alert["end"], now - self._slowly) + 1)
+        lately = self.scene.window.since(max(alert["end"], now - max(_LONGEST_LOOK, self._slowly)) + 1)
         if not self._marks(lately, np.array(alert["columns"])).any():
             return False
         has_aged = now - alert["start"] >= _AGED * (alert["end"] - alert["start"]) and now - alert["start"] < _YOUNG
-        return at_last or has_aged or self._is_over(alert, now)
+        is_stale = at_last and _AGED * (now - alert["end"]) >= now - alert["start"]  # the older, the more seldom
+        return is_stale or has_aged or self._is_over(alert, now)
 
     def _marks(self, recent: Recent, columns: np.ndarray | slice) -> np.ndarray:
         """(T, n) the flags; or the slow readings, for a model that flags only where they begin."""
@@ -166,7 +175,10 @@ class Glances:
         scene, since = self.scene, now - alert["end"]
         if alert["family"] == "wide":
             return since >= max(_WIDE_OVER, 2 * scene.step) and now > alert.get("held", 0)
-        if since < (calm := max(_CALM, 2 * scene.step)):
+        calm, lasted = max(_CALM, 2 * scene.step), alert["end"] - alert["start"]
+        if lasted >= _LONG and alert["cause"] != "queue":
+            calm = max(calm, min(lasted, _UNTOLD_OVER))
+        if since < calm:
             return False
         if since >= max(calm, _QUEUE_OVER if alert["cause"] == "queue" else _ALL_OVER):
             return True

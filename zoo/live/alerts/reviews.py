@@ -44,6 +44,8 @@ def review(scene: Scene, ledger: Ledger, now: int, began: int) -> None:
     for finding in account.findings:
         if (family := family_of(finding, len(columns))) is None:
             continue
+        if family == "incident" and data.graph is None and len(set(scene.sites.of[finding.columns])) > 1:
+            continue  # only their hours join them, which is too little to merge alerts that are told apart
         alert = alert_of(finding, family)
         if family in ("change", "wide change"):
             alert = alert if finding.levels else amended(alert, held=alert["end"] + _RECURS_WITHIN)
