@@ -119,7 +119,7 @@ class Feed:
     def _is_row(self, text: str, head: Head) -> bool:
         try:
             self._plain.from_csv(0, text, self._header(head) if head["settled"] else None)
-        except NotPlain:
+        except (NotPlain, ValueError):
             return False
         return True
 

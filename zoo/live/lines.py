@@ -24,6 +24,8 @@ from zoo.live.clocks import MONDAY
 
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d")
 _MAY_BE_THOUSANDS = re.compile(r"\d\.\d{3}(?!\d)")
+_DIGIT = re.compile(r"\d")
+_SEPARATORS = ",;\t"
 _HEADERLESS = ("time", "sensor", "value")
 _MOST_NAMES = 2**16
 
@@ -109,7 +111,13 @@ class PlainLines:
 
     def from_csv(self, number: int, line: str, header: tuple[str, ...] | None) -> Line:
         form, cells = self.form(header or _HEADERLESS), cells_of(line)
-        if form is None or len(cells) != form.width or not _ISO.match(cells[form.time]):
+        if not _DIGIT.search(line):
+            raise ValueError("it has no time")
+        if form is None or len(cells) <= form.time or not _ISO.match(cells[form.time]):
+            raise NotPlain
+        if len(cells) != form.width:
+            if header and cells[-1] and sum(separator in line for separator in _SEPARATORS) == 1:
+                raise ValueError("it was cut, or two lines have run together")
             raise NotPlain
         if (
             self._dots_in_doubt
@@ -162,7 +170,7 @@ class PlainLines:
 
 
 def cells_of(line: str) -> list[str]:
-    separator = max(",;\t", key=line.count)
+    separator = max(_SEPARATORS, key=line.count)
     try:
         cells = next(csv.reader([line], delimiter=separator)) if '"' in line else line.split(separator)
     except csv.Error:

@@ -25,16 +25,17 @@ _NOT_LINES = (b"PK\x03\x04", b"PAR1", b"\x1f\x8b", b"\xd0\xcf\x11\xe0", b"\x89HD
 _UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", ".swp", ".lock")
 
 Cursor = dict[str, Any]
-"""`offset` and `mark` say what has been read, and `stamp` the file's size and time of change then."""
+"""`offset` and `mark` say what has been read, and `stamp` the file's size and time of change then. `since` is the
+latest such time of the files before it, and `name` the one under which its header was read."""
 
 
 class Piece(NamedTuple):
     """
     Attributes:
-        name: Of its file.
+        name: Of its file, when that was first read.
         lines: Whole ones.
         opening: Whether they are the first of their file.
-        after_loss: Whether the end of the file before could not be found again.
+        after_loss: Whether lines before them may be gone.
         whole: A file that has no lines, such as a workbook, in their place.
     """
 
@@ -96,6 +97,8 @@ class File:
             current = _opened(self.path, stack, unpack=False)
             begun = current is not None and _stamp(current)[0] > 0
             if current is not None and _continues(current, cursor) and (begun or not cursor):
+                if cursor and _may_be_any(cursor) and (between := self._rotated_after(_since(cursor))):
+                    return self._begin(_opened(between, stack), between, _since(cursor))
                 self.close()
                 self._held = os.fdopen(os.dup(current.fileno()), "rb")
                 return _read_on(current, self.path, "", self.cursors, self.final)
@@ -105,13 +108,15 @@ class File:
                 return piece
             if not begun:
                 return None
-            since = (self.cursors[""] if old is None else {"stamp": _stamp(old)})["stamp"][1]
-            between = next((path for path in self._rotated() if path.stat().st_mtime_ns > since), None)
-            file = current if between is None else _opened(between, stack)
-            assert file is not None
-            self.cursors[""] = {"offset": 0, "stamp": _stamp(file)}
-            piece = _read_on(file, between or self.path, "", self.cursors, self.final or between is not None)
-            return (piece or Piece("", []))._replace(after_loss=old is None)
+            since = max(_since(self.cursors[""]), 0 if old is None else _stamp(old)[1])
+            between = self._rotated_after(since)
+            return self._begin(_opened(between, stack) if between else current, between, since)
+
+    def _begin(self, file: IO[bytes], rotated: Path | None, since: int) -> Piece:
+        """A file may have come and gone unseen before any new one."""
+        self.cursors[""] = {"offset": 0, "stamp": _stamp(file), "since": since}
+        piece = _read_on(file, rotated or self.path, "", self.cursors, self.final or rotated is not None)
+        return (piece or Piece("", []))._replace(after_loss=True)
 
     def _earlier(self, stack: ExitStack) -> Iterator[IO[bytes]]:
         if self._held is not None:
@@ -120,12 +125,13 @@ class File:
             if path != self.path and path.is_file() and (file := _opened(path, stack)) is not None:
                 yield file
 
-    def _rotated(self) -> list[Path]:
-        """Those that are named as `feed.csv.1`, `feed.csv.2.gz` or `feed-2024-05-01.csv` are, the oldest first."""
+    def _rotated_after(self, since: int) -> Path | None:
+        """The oldest of those that are named as `feed.csv.1`, `feed.csv.2.gz` or `feed-2024-05-01.csv` are."""
         name, stem, suffix = map(re.escape, (self.path.name, self.path.stem, self.path.suffix))
         pattern = re.compile(rf"({name}[-._][-\d_T]+|{stem}(\.\d+|[-._][-\d_T]{{6,}}){suffix})(\.gz)?")
         paths = [path for path in self.path.parent.iterdir() if pattern.fullmatch(path.name) and path.is_file()]
-        return sorted((path for path in paths if path.stat().st_size), key=lambda path: path.stat().st_mtime_ns)
+        newer = (path for path in paths if path.stat().st_size and path.stat().st_mtime_ns > since)
+        return min(newer, key=lambda path: path.stat().st_mtime_ns, default=None)
 
 
 class Folder:
@@ -155,11 +161,12 @@ class Folder:
                 if (file := _opened(self.path / name, stack, unpack=False)) is None:
                     continue
                 known = [cursor for cursor in earlier if _continues(file, cursor)]
-                self.cursors[name] = max(known, key=lambda cursor: cursor["offset"], default={"offset": 0})
+                cursor = max(known, key=lambda cursor: cursor["offset"], default={"offset": 0, "name": name})
+                lost, self.cursors[name] = name in self.cursors and _may_be_any(cursor), cursor
                 age = (time.time_ns() - stamps[name][1]) / 1e9
                 settled = self.final or age > _SETTLED or (newest - stamps[name][1]) / 1e9 > _SETTLED
                 while piece := _read_on(file, self.path / name, name, self.cursors, settled):
-                    pieces.append(piece)
+                    pieces.append(piece._replace(name=cursor["name"], after_loss=lost))
                     size += sum(map(len, piece.lines))
             if size > _BITE:
                 yield pieces
@@ -192,7 +199,7 @@ def _read_on(file: IO[bytes], path: Path, name: str, cursors: MutableMapping[str
         lines, rest = _split(content, final and len(content) < _BITE)
         moved, piece = offset + len(content) - len(rest), Piece(name, lines, offset == 0)
         stamp[0] -= len(rest)  # so that a folder comes back to it
-    cursor = {"offset": moved, "mark": _mark(file, moved), "stamp": stamp}
+    cursor = cursors.get(name, {}) | {"offset": moved, "mark": _mark(file, moved), "stamp": stamp}
     if cursor != cursors.get(name):
         cursors[name] = cursor
     return piece if moved > offset else None
@@ -207,6 +214,15 @@ def _split(content: bytes, final: bool) -> tuple[list[bytes], bytes]:
 
 def _continues(file: IO[bytes], cursor: Cursor) -> bool:
     return not cursor.get("offset") or _mark(file, cursor["offset"]) == cursor["mark"]
+
+
+def _may_be_any(cursor: Cursor) -> bool:
+    """So little has been read that it may be just the header, with which the next file begins too."""
+    return bool(cursor["offset"] <= _MARK)
+
+
+def _since(cursor: Cursor) -> int:
+    return int(max(cursor.get("since", 0), cursor["stamp"][1]))
 
 
 def _mark(file: IO[bytes], offset: int) -> str:

@@ -20,7 +20,7 @@ _ACTIVE = 3  # a sensor has a say for so many lines per sensor after its last
 _AGREEING = 3  # steps that show a far jump, or a sensor's lead, to be real
 _STRAYS = 12  # more steps than these, far ahead, are a file that is out of order
 A_YEAR = 300 * DAY  # a jump of more is a slip of the year if the feed comes back from it
-_NEVER = -(2**62)
+_NEVER, _NEXT = -(2**62), 2**62
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Backlog:
         waiting: The readings of steps that may still get more, by key and column.
         folds: See `Timeline`.
         jumped_from: The last step before a jump of a year or more, and `stranded` those that have come for it since.
-        cut: The steps between which a file's end was lost; the second is None until a line has come.
+        cut: What the steps up to this one lack may have been in a file's lost end.
         fast: The columns whose clock is ahead.
     """
 
@@ -41,7 +41,7 @@ class Backlog:
     folds: list[int] = field(default_factory=list)
     jumped_from: int | None = None
     stranded: dict[int, dict[int, float]] = field(default_factory=dict)
-    cut: list[int | None] = field(default_factory=list)
+    cut: int = _NEVER
     fast: list[int] = field(default_factory=list)
     counts: dict[str, int] = field(
         default_factory=lambda: dict.fromkeys(("lines", "steps", "late", "repeated", "malformed", "unknown_sensor"), 0)
@@ -90,7 +90,7 @@ class Steps:
 
     def after_loss(self) -> None:
         """The lines before the next one may have had an end that is gone."""
-        self.backlog.cut = [max(self.backlog.waiting, default=self.backlog.released), None]
+        self.backlog.cut = _NEXT
 
     def add(self, line: Line) -> str | None:
         """Returns what is wrong with it, as a key of the counts."""
@@ -107,8 +107,8 @@ class Steps:
         self.heard[:, columns if len(columns) > 1 else columns[0]] = (
             [[key], [line.number]] if len(columns) > 1 else (key, line.number)
         )
-        if backlog.cut[1:] == [None] and (backlog.released is None or key > backlog.released):
-            backlog.cut[1] = key
+        if backlog.cut == _NEXT and key > max([backlog.released or _NEVER, *backlog.waiting]):
+            backlog.cut = key
         if backlog.released is not None and key <= backlog.released:
             return self._late(key, line, last)
         step = backlog.waiting.setdefault(key, {})
@@ -223,7 +223,9 @@ class Steps:
 
     def _needed(self, key: int, skipped: int) -> int:
         """A step after a gap may have a wrong stamp, which would make the right ones late. So others must follow it."""
-        if self.backlog.released is None or skipped < self.wait + 2:
+        if self.backlog.released is None:
+            return _AGREEING + 1 if max(self.backlog.waiting) - key > A_YEAR else 1
+        if skipped < self.wait + 2:
             return 1
         return _AGREEING if key - self.backlog.released > self.timeline.far else 2
 
@@ -233,6 +235,7 @@ class Steps:
             if self._is_stray(keys, position, before):
                 self.strays.append(stamp(self.timeline.clock(key)))
                 self._drop(key, list(self.backlog.waiting[key]), "stamp")
+                self.backlog.cut = _NEXT if self.backlog.cut == key else self.backlog.cut
             else:
                 kept.append(before := key)
         return kept
@@ -252,8 +255,8 @@ class Steps:
         if backlog.released is not None and skipped:
             self._report_gap("no readings", backlog.released + self.step, key - self.step, None)
             backlog.jumped_from = backlog.released if key - backlog.released > A_YEAR else backlog.jumped_from
-        if key in backlog.cut:
-            self._lost["file replaced", key].update(set(range(len(self.sensors))) - readings.keys())
+        if key <= backlog.cut:
+            self._lost["new file", key].update(set(range(len(self.sensors))) - readings.keys())
         backlog.released, backlog.stranded = key, {}
         return key, readings
 

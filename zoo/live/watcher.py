@@ -53,10 +53,8 @@ class Watcher:
             "incident, context with `--model.causal true`, lrdtl with `--model.online true`, profile, swtf or s_dkfn.",
         )
         require(wait >= 0, "`--wait` must not be negative.")
-        require(
-            model.updates or not learn,
-            f"{model.model_name()} cannot go on learning; context, incident and profile can.",
-        )
+        if learn:
+            model.require_updates()
         require(model.layout.step <= 7 * DAY, "`watch` needs a reading a week or more; use `score` for longer steps.")
         self.model, self.path, self.with_scores, self.learn = model, state, scores, learn
         self._state = State(state, _fingerprint(model), len(model.layout.sensors))
@@ -111,8 +109,9 @@ class Watcher:
 
     def take(self, pieces: list[Piece]) -> Iterator[Message]:
         """Lines that come together may be in any order."""
+        lost = any(piece.after_loss for piece in pieces)
         for piece in pieces:
-            if piece.after_loss:
+            if lost:
                 self._steps.after_loss()
             number, lines = self.backlog.counts["lines"] + 1, [line for line in piece.lines if line.strip()]
             self._count("lines", len(lines) or piece.whole is not None)
@@ -217,7 +216,7 @@ class Watcher:
             if self._learnt.get("learnt model", b"") is None:
                 torch.save(self.model._content(), buffer := io.BytesIO())
                 self._learnt["learnt model"] = np.frombuffer(buffer.getbuffer(), np.uint8)
-            for name in self._feed.heads.keys() - self.cursors.keys() - {""}:
+            for name in self._feed.heads.keys() - {cursor.get("name") for cursor in self.cursors.values()} - {""}:
                 del self._feed.heads[name]
             parts = {"backlog": dict(vars(self.backlog)), "heard": self._steps.heard.copy(), "bin": self._bins.state()}
             parts |= {"events": list(self._tracker.events), **self._learnt}

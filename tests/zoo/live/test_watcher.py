@@ -75,7 +75,7 @@ def test_every_form_of_line_gives_the_same(checkpoint):
         rows.to_json(orient="records", lines=True).encode().splitlines(),
         [json.dumps({"time": str(time), "values": row.dropna().to_dict()}).encode() for time, row in frame.iterrows()],
     ]
-    first, *others = ([m["id"] for m in watch(Watcher(zoo.load(checkpoint)), lines, 500)] for lines in forms)
+    first, *others = (sorted(m["id"] for m in watch(Watcher(zoo.load(checkpoint)), lines, 500)) for lines in forms)
     assert first
     assert others == [first] * 4
 
@@ -94,7 +94,9 @@ def test_bad_lines_are_counted_and_change_nothing(checkpoint):
         b'{"time": "2024-01-23T06:00", "x": 1}',
     ]
     watcher = Watcher(zoo.load(checkpoint))
-    assert watch(watcher, lines[:31] + bad + lines[31:], 99) == watch(Watcher(zoo.load(checkpoint)), lines, 99)
+    gap, *messages = watch(watcher, lines[:31] + bad + lines[31:], 99)
+    assert (gap["start"][:4], gap["reason"]) == ("2042", "stamp")
+    assert messages == watch(Watcher(zoo.load(checkpoint)), lines, 99)
     assert watcher.backlog.counts == {
         "lines": 69,
         "steps": 60,
@@ -137,7 +139,7 @@ def test_after_a_kill_no_event_is_lost_and_ids_hold(checkpoint, cli):
     after = cli("watch", checkpoint, "feed.csv", "--once", "--state", "feed.state").splitlines()
 
     def keys(messages):
-        return {(message["status"], message["id"], message["end"], message["readings"]) for message in messages}
+        return {(message["status"], message["id"], message["end"], message.get("readings")) for message in messages}
 
     assert keys(map(json.loads, before + after)) == keys(whole)
     assert len(after) < len(whole)
@@ -148,6 +150,6 @@ def test_what_cannot_be_watched_is_refused(checkpoint):
         Watcher(fit("context", KNOWN))
     with pytest.raises(InputError, match="no state"):
         Watcher(zoo.load(checkpoint), Path(checkpoint))
-    Watcher(fit("profile", KNOWN), Path("state")).save()
+    Watcher(fit("profile", KNOWN), Path("state")).close()
     with pytest.raises(InputError, match="another model"):
         Watcher(zoo.load(checkpoint), Path("state"))
