@@ -340,7 +340,8 @@ class Detector(LightningModule):
     def _surveyed(self, known: TrafficData) -> tuple[Layout, TrafficData]:
         """The layout, with what the findings take as usual, and the data to learn from."""
         parts, clean = survey_each(known), self.hparams.get("clean")
-        layout = replace(Layout.of(known), usual=usual_of(known, parts))
+        layout = Layout.of(known)
+        layout = replace(layout, usual=usual_of(known, parts).for_sensors(layout.sensors))
         if not (self.cleans if clean is None else clean):
             return layout, known
         sound = side_by_side(parts, [part.survey.sound for part in parts])

@@ -22,6 +22,7 @@ from zoo.layout import Layout
 from zoo.live.lines import Line, NotPlain, PlainLines
 from zoo.live.sources import Piece
 
+MOST_TITLES = 10
 _MOST_TRIES = 60  # reads spent on finding the bad lines among some
 
 Numbered = tuple[int, bytes]
@@ -101,13 +102,7 @@ class Feed:
         texts = [raw.strip().decode("utf-8-sig", errors="replace") for raw in sample]
         above = 0
         if texts and not (self._plain.header(texts[0]) or any(text.startswith("{") for text in texts)):
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    rows = len(
-                        find_table(Source("feed", b"\n".join(sample)), Options(), Notes(earlier=self._recipe)).table
-                    )
-            except InputError:
-                rows = 0
+            rows = self._rows_among(sample)
             if not rows and len(sample) < SAMPLE_LINES and not self._is_row(texts[-1], known):
                 self.heads[piece.name] = known | _head(sample, settled=False)
                 return []
@@ -115,6 +110,17 @@ class Feed:
         kept = known if known["settled"] else _head([])
         self.heads[piece.name] = kept | _head(sample[:above]) if above else kept
         return lines[above:]
+
+    def _rows_among(self, sample: list[bytes]) -> int:
+        """How many of a file's first lines are rows of its table."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                table = find_table(Source("feed", b"\n".join(sample)), Options(), Notes(earlier=self._recipe)).table
+            if len(sample) <= MOST_TITLES and not any(name in table for name in self._recipe.get("time", ())):
+                self._from_lines("", sample, 0)  # titles may look like a small table
+        except InputError:
+            return 0
+        return len(table)
 
     def _is_row(self, text: str, head: Head) -> bool:
         try:
@@ -131,9 +137,7 @@ class Feed:
             above, tail = ([line.encode("latin1") for line in head.get(part, [])] for part in ("lines", "tail"))
             rows = [*tail, *(raw for _, raw in some)]
             try:
-                with tempfile.TemporaryDirectory() as folder:
-                    (path := Path(folder, name or "feed.csv")).write_bytes(b"\n".join([*above, *rows, b""]))
-                    read = list(self._from_file(path, some[-1][0] if some else last or 0))
+                read = self._from_lines(name, [*above, *rows], some[-1][0] if some else last or 0)
             except InputError as error:
                 if self._counters and "done" not in head and len(rows) <= len(self.layout.sensors):
                     self.heads[name] = head | {"tail": _texts(rows)}  # a total alone says nothing
@@ -165,6 +169,11 @@ class Feed:
         done = {"done": whole[-1].clock} if whole else {}
         self.heads[name] = head | {"tail": _texts(rows[len(rows) - new :] if whole else rows)} | done
         return [line._replace(readings=dict.fromkeys(range(sensors), 0.0) | line.readings) for line in whole]
+
+    def _from_lines(self, name: str, lines: list[bytes], number: int) -> list[Line]:
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, name or "feed.csv")).write_bytes(b"\n".join([*lines, b""]))
+            return list(self._from_file(path, number))
 
     def _from_file(self, path: Path, number: int) -> Iterator[Line]:
         with warnings.catch_warnings(record=True) as losses:

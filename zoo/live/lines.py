@@ -85,18 +85,21 @@ class PlainLines:
         return names if not any(":" in name and _ISO.match(name) for name in names) and self.form(names) else None
 
     def _form(self, names: tuple[str, ...]) -> Form | None:
-        sensors, recipe = set(self.layout.sensors), self.layout.recipe
+        sensors = set(self.layout.sensors)
         others = [at for at, name in enumerate(names) if name not in sensors]
         times = [at for at in others if words(names[at]) <= TIME_WORDS and not any(map(str.isdigit, names[at]))]
         if len(times) != 1:
             return None
         rest = {at: name for at, name in enumerate(names) if at != times[0]}
+        if self._was_otherwise("time", names, [times[0]]):
+            return None
         sensor = next((at for at in others if at in rest and set() < words(names[at]) <= SENSOR_WORDS), None)
         if sensor is None:
             known = (match_ids(self.layout.sensors, rest.values()) >= 0).any()
-            return Form(len(names), times[0], None, rest) if known else None
+            wide = known and not self._was_otherwise("sensor", names, [])
+            return Form(len(names), times[0], None, rest) if wide else None
         del rest[sensor]
-        if len(recipe.get("sensor") or ()) > 1 and set(recipe["sensor"]) <= set(names):
+        if self._was_otherwise("sensor", names, [sensor]):
             return None
         if self.layout.places:
             values = {
@@ -107,7 +110,15 @@ class PlainLines:
             if values or list(rest.values()) != ["value"]:
                 return Form(len(names), times[0], sensor, values) if values else None
         value = next((at for at, name in rest.items() if name == "value" or len(rest) == 1), None)
-        return None if value is None else Form(len(names), times[0], sensor, {value: ""})
+        if value is None or self._was_otherwise("value", names, [value]):
+            return None
+        return Form(len(names), times[0], sensor, {value: ""})
+
+    def _was_otherwise(self, role: str, names: tuple[str, ...], columns: list[int]) -> bool:
+        """Whether the training data gave this role to others among these columns."""
+        earlier = self.layout.recipe.get(role) or []
+        earlier = set(earlier) if isinstance(earlier, list) else {earlier}
+        return bool(earlier) and earlier <= set(names) and earlier != {names[at] for at in columns}
 
     def from_csv(self, number: int, line: str, header: tuple[str, ...] | None) -> Line:
         form, cells = self.form(header or _HEADERLESS), cells_of(line)

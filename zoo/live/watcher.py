@@ -15,7 +15,7 @@ from zoo.detector import Detector
 from zoo.live.alerts import Alerts
 from zoo.live.bins import Bins
 from zoo.live.clocks import Timeline, stamp
-from zoo.live.feed import Feed
+from zoo.live.feed import MOST_TITLES, Feed
 from zoo.live.lines import Line
 from zoo.live.scorer import Scorer
 from zoo.live.sources import Cursor, Piece
@@ -26,7 +26,6 @@ from zoo.live.tracker import Tracker
 from zoo.live.upgrade import from_format_1
 
 _COMPLAINTS = 5  # of each kind are spelt out in a day of the feed; the rest are only counted
-_MOST_TITLES = 10
 _AT_ONCE = 2**20  # readings that are scored together
 
 
@@ -102,7 +101,7 @@ class Watcher:
     @property
     def unread(self) -> bool:
         """Whether several lines have come that can only be titles so far."""
-        return any(not head["settled"] and len(head["lines"]) > _MOST_TITLES for head in self._feed.heads.values())
+        return any(not head["settled"] and len(head["lines"]) > MOST_TITLES for head in self._feed.heads.values())
 
     def feed(self, lines: list[bytes]) -> Iterator[Message]:
         return self.take([Piece("", lines)])

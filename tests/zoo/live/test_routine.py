@@ -237,6 +237,24 @@ FORMS = {
         lambda data: data.to_frame().stack().rename("flow").to_frame().assign(state="ok", lanes=2).to_csv(),
         {},
     ),
+    "an id beside a place": (
+        lambda data: (
+            data.to_frame()
+            .stack()
+            .rename("value")
+            .reset_index(level=1)
+            .rename(columns={"sensor": "name"})
+            .assign(location="ZH")
+            .to_csv()
+        ),
+        {},
+    ),
+    "titles like a table, and an empty column": (
+        lambda data: (
+            "Id,Name\n30028996,North\n,\n" + data.to_frame().assign(empty=np.nan).to_csv(date_format="%d/%m/%Y %H:%M")
+        ),
+        {},
+    ),
     "resampled": (lambda data: data.to_frame().to_csv(), {"resample": "3h", "aggregate": "sum"}),
     "counters": (lambda data: (data.to_frame() + 0).cumsum().add(1e6).astype(int).to_csv(), {}),
     "trips": (lambda data: trips(data).to_csv(), {"resample": "1h", "aggregate": "count"}),
@@ -254,7 +272,7 @@ def test_a_feed_in_the_form_of_its_history_gives_the_scores_of_score(name):
     batch, watcher = model.detect(model.read("new.csv")).scores, Watcher(zoo.load("model.ckpt"), scores=True)
     bites = [[line] for line in lines[:6]] + [lines[first : first + 17] for first in range(6, len(lines), 17)]
     live = scores_in([*(each for bite in bites for each in watcher.feed(bite)), *watcher.finish()])
-    np.testing.assert_allclose(live[list(batch)], batch, rtol=1e-5)
+    np.testing.assert_allclose(live.reindex(columns=batch.columns), batch, rtol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(12))
