@@ -12,7 +12,7 @@ from datamodules.readers.grid.joining import flat
 from datamodules.readers.options import Options
 from datamodules.readers.roles.entries import Entries
 
-_SENSORS, _CELLS = 64, 100_000  # the sample that shows whether a closer look is worth its time
+_SENSORS, _CELLS = 64, 20_000  # the sample that shows whether a closer look is worth its time
 _RISING = 0.9  # of the changes; traffic falls as often as it rises, and a counter only at a reset
 _FEWEST_RISES = 8
 _UNEVEN = 0.01  # the rises' spread over their mean; a ramp is no counter of traffic
@@ -24,7 +24,11 @@ _SLACK = 0.4  # of the usual gap
 def as_rises(entries: Entries, options: Options, notes: Notes) -> Entries:
     """Entries of other sensors stay as they are."""
     said = notes.earlier.get("cumulative") if options.cumulative is None else options.cumulative
-    if options.aggregate == "count" or notes.recipe.get("records"):
+    if said is not None and bool(said) != bool(notes.earlier.get("cumulative", said)):
+        notes.loss(
+            f"`cumulative` is {'yes' if said else 'no'} here, but was not for the data that the model learnt from."
+        )
+    if notes.recipe.get("records"):
         said = False
     if said is None:
         counters = _find(entries)
@@ -60,13 +64,20 @@ def _find(entries: Entries) -> np.ndarray:
     count = len(entries.ids)
     sample = np.zeros(count, dtype=bool)
     sample[np.linspace(0, count - 1, _SENSORS).astype(int)] = True
-    if not _verdicts(_series(entries, sample, _CELLS)).eq(1).any():
+    if not _any_rising(_series(entries, sample, _CELLS)):
         return np.zeros(count, dtype=bool)
     verdicts = _verdicts(_series(entries, np.ones(count, dtype=bool))).reindex(range(count), fill_value=0).to_numpy()
     counters, others = np.count_nonzero(verdicts == 1), np.count_nonzero(verdicts == -1)
     if counters > 9 * others:  # the rest are idle or broken counters
         return np.ones(count, dtype=bool)
     return verdicts == 1
+
+
+def _any_rising(series: pd.DataFrame) -> bool:
+    sensor, change = series["sensor"].to_numpy(), np.diff(series["value"].to_numpy())
+    same = np.diff(sensor) == 0
+    rises, falls = (np.bincount(sensor[1:], same & moved) for moved in (change > 0, change < 0))
+    return bool(((rises >= _FEWEST_RISES) & (rises >= _RISING * (rises + falls))).any())
 
 
 def _verdicts(series: pd.DataFrame) -> pd.Series:

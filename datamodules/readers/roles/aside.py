@@ -8,13 +8,17 @@ from datamodules.readers.cells.quantities import named_quantity
 from datamodules.readers.cells.vocabulary import SIDE_WORDS, vocabulary, words
 from datamodules.readers.roles.evidence import Evidence
 
-CALENDAR = vocabulary("year quarter month week weekday weekend day hour minute holiday")
+CALENDAR = vocabulary(
+    "year yr quarter season month mnth week weekday weekend workday workingday day dow hour minute holiday jahr monat "
+    "woche wochentag feiertag annee mois semaine"
+)
 
 _WEATHER = vocabulary(
     "temperature temperatur temperatura precipitation precip prcp precipitacion niederschlag neerslag rainfall "
-    "snowfall humidity luftfeuchte humidite weather wetter meteo windspeed dewpoint tmax tmin tavg"
+    "snowfall humidity luftfeuchte humidite weather wetter meteo windspeed dewpoint tmax tmin tavg "
+    "atemp weathersit"
 )
-_WEATHER_OR_PLACE = vocabulary("temp rain snow wind cloud clouds sun sunshine pressure visibility regen pluie vent")
+_WEATHER_OR_PLACE = vocabulary("temp hum rain snow wind cloud clouds sun sunshine pressure visibility regen pluie")
 _OF_WEATHER = vocabulary(
     "all high low max min mean avg average total daily hourly air feels like speed gust direction depth cover hours "
     "deg degrees celsius fahrenheit c f k mm cm in inch inches m s km h kmh kph mph hpa pct percent"
@@ -93,7 +97,7 @@ def _by_name(rows: Evidence, name: str, trusting: bool) -> str | None:
 def _is_side(name: str) -> bool:
     own = words(name)
     numbered = any(map(str.isdigit, name)) and not own & {"rain", "snow", "temp", "wind", "unnamed"}
-    return bool(own - {"c", "f", "h", "no", "all"}) and own <= SIDE_WORDS and not numbered
+    return bool(own - {"c", "f", "h", "no", "all"}) and own <= SIDE_WORDS | CALENDAR and not numbered
 
 
 def _by_pattern(rows: Evidence, name: str, sensors: list[str]) -> str | None:

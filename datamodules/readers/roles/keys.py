@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from datamodules.clock import DAY
+from datamodules.clock import DAY, HOUR
 from datamodules.readers.cells.vocabulary import DEVICE_WORDS, ID_WORDS, SENSOR_WORDS, Kind, words
 from datamodules.readers.roles.aside import CALENDAR
 from datamodules.readers.roles.choice import ORIGINS, quantity
@@ -34,7 +34,11 @@ def sensor_columns(rows: Evidence, kinds: dict[str, Kind]) -> list[str]:
             return named
         chosen = _best_key(rows, kinds, candidates)
     chosen = chosen or _sole_name(rows, kinds, named)
-    chosen += _out_of_step(rows, kinds, chosen)
+    if more := _out_of_step(rows, kinds, chosen):
+        chosen += more
+        for name in list(chosen):  # a station adds nothing to the id of its device
+            rest = [other for other in chosen if other != name]
+            chosen = rest if rows.count(rest) == rows.count(chosen) else chosen
     return sorted(chosen, key=lambda name: bool(_LIKE_A_DATE.fullmatch(str(rows.table[name].iloc[0]))))
 
 
@@ -128,13 +132,13 @@ def _out_of_step(rows: Evidence, kinds: dict[str, Kind], key: list[str]) -> list
         if len(own := rows.gaps([*key, *more])) < len(rows) / 2:
             continue
         pace = np.median(own)
-        if pace >= DAY and even.mean() >= _STEADY and not all(map(_named_as_device, more)):
+        by_the_clock = even.mean() >= _STEADY and (HOUR % usual == 0 or usual % HOUR == 0)
+        if pace >= DAY and by_the_clock and not all(map(_named_as_device, more)):
             continue  # as hours of the day and days of the week come round
         at_once = pace * (len(rows) - series) / np.minimum(gaps, pace).sum()  # series that run side by side
         side_by_side = at_once >= max(_REPEATING, _SIDE_BY_SIDE * rows.count([*key, *more]) / series)
         if side_by_side and rows.steadiness([*key, *more]) >= _STEADY:
-            more += _out_of_step(rows, kinds, [*key, *more])
-            return more[1:] if rows.count([*key, *more[1:]]) == rows.count([*key, *more]) else more
+            return more + _out_of_step(rows, kinds, [*key, *more])
     return []
 
 

@@ -30,7 +30,7 @@ def recall(table: pd.DataFrame, recipe: dict[str, Any]) -> Earlier:
     wanted = [name for name in _listed(recipe.get("sensor")) if name not in ORIGINS]
     if wanted and not sensor:
         return Earlier()
-    if not (wanted or value or _present(table, recipe.get("headings"))):
+    if not (wanted or value or recipe.get("records") or _present(table, recipe.get("headings"))):
         return Earlier()
     layout = recipe.get("layout") or ("long" if wanted else "wide")
     if layout == "slots" and not _present(table, recipe.get("headings")):

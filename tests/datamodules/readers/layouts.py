@@ -75,7 +75,7 @@ def with_decoys(random, rows, time, sensor=None):
     }
     if sensor is not None:
         own = pd.factorize(sensor)[0]
-        decoys[pick(random, ["speed limit", "lanes", "Höhe"])] = np.array([30, 50])[own % 2 * (own.max() > 1)]
+        decoys[pick(random, ["speed limit", "lanes", "Höhe"])] = np.where((own == 0) & (own.max() > 1), 50, 30)
     rows = rows.copy()
     for name, cells in decoys.items():
         if random.random() < 0.3:
@@ -106,7 +106,7 @@ def long(random):
     keys, ids = [pick(random, SENSOR_HEADINGS)], names(random)
     if random.random() < 0.3:
         keys.append(pick(random, DEVICE_HEADINGS))
-        devices = pick(random, [["1", "2"], ["in", "out"], ["G1", "G2", "G3"]])
+        devices = pick(random, [["20", "21"], ["in", "out"], ["G1", "G2", "G3"]])
         ids = [f"{site} | {device}" for site in ids for device in devices]
     truth = traffic(random, ids)
     time, value, options = pick(random, TIME_HEADINGS), pick(random, VALUE_HEADINGS), {}

@@ -50,6 +50,8 @@ def test_counting_needs_a_period_and_one_place():
     with pytest.raises(InputError, match="choose with `sensor`, or set `layout` to wide"):
         read("table.csv", aggregate="count", resample="1h")
     assert read("table.csv", aggregate="count", resample="1h", layout="wide").values.sum(axis=0).tolist() == [600]
+    recipe = read("table.csv", aggregate="count", resample="1h", layout="wide").notes.recipe
+    assert read_again(save(rows[:1]), {}, recipe).to_frame()["count"].tolist() == [1]
 
 
 def test_resets_and_holes_of_a_counter_are_missing():
