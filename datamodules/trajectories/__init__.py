@@ -79,7 +79,7 @@ class Trajectories(TrafficDataModule):
         """With an `earlier` recipe, on its grid and its links."""
         if self.path is None:
             raise InputError("Give the file or folder of GPS fixes with `--data.path`.")
-        notes = Notes(layout="GPS fixes")
+        notes = Notes(layout="long")
         raw = read_fixes(_paths(self.path), self.options, notes)
         fixes, self.dropped, area = clean(raw, self.area, self.top_speed)
         if len(fixes) < len(raw):
@@ -115,6 +115,7 @@ class Trajectories(TrafficDataModule):
             notes.remark(f"{(column < 0).sum():,} of {len(column):,} crossings are on links that the model left out.")
         counted, width = (column >= 0) & (slots[row] == slot), len(kept)
         flows = np.bincount((row * width + column)[counted], minlength=len(slots) * width)
+        notes.remark(f"The readings count the crossings of GPS fixes between regions of {self.cell:g} m.")
         notes.recipe["fixes"] = {
             "cell": float(self.cell),
             "step": f"{self.step.total_seconds():.0f}s",
@@ -179,7 +180,7 @@ def read_fixes_as(path: Files, recipe: Mapping[str, Any], **options: Any) -> Tra
         options: Of the reader's options, `timezone`, `date_format`, `encoding`, `sheet` and `country` apply.
     """
     settings = {name: recipe[name] for name in ("cell", "step", "pause", "top_speed", "least_trips", "area")}
-    given = {name: options.get(name) for name in ("timezone", "date_format", "encoding", "sheet")}
+    given: dict[str, Any] = {name: options.get(name) for name in ("timezone", "date_format", "encoding", "sheet")}
     given["date_format"] = given["date_format"] or recipe["date_format"]
     data = Trajectories([str(each) for each in _paths(path)], **settings, **given)._flows(recipe)
     return replace(data, country=options.get("country"))

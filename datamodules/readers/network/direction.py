@@ -55,6 +55,8 @@ def with_roads(data: TrafficData, table: pd.DataFrame, source: str, notes: Notes
         unit = "miles and speeds in mph" if along.unit == "mi" else "km and speeds in km/h"
         notes.remark(f"The mileposts in {some(posts)} are taken to be in {unit}.")
         if not edges:
+            if (adrift := (row >= 0) & np.isnan(along.ends[:, 0])).any():
+                notes.remark(f"{source} gives no milepost on the main line for {some(np.array(sites.ids)[adrift])}.")
             edges = _in_order(along, signs)
             notes.remark(f"Traffic is taken to run {assumed}; a column `upstream` or `next` settles it otherwise.")
         data = replace(data, mileposts=along.select(sites.of))

@@ -22,6 +22,8 @@ from datamodules.readers.tables.typed import amounts, numbers
 
 _WEIGHTS, _DISTANCES = vocabulary("weight weights gewicht poids peso"), vocabulary("distance dist cost")
 _MOST_ROAD_NEIGHBOURS = 8
+_MOST_TRIES = 30
+_MOST_ASTRAY = 0.4  # a register of stations may hold placeholders for unknown positions
 
 
 def read_graph(path: Path, sensors: Sequence[str], notes: Notes | None = None, encoding: str | None = None) -> Graph:
@@ -56,12 +58,6 @@ def read_coordinates(
         require(len(header) == 3, f"{path} needs columns named sensor, latitude and longitude.")
         cells, sides, columns = cells[0 if _is_number(header[1]) else 1 :], [1, 2], [0]
     table = np.stack([numbers(pd.Series(cells[:, side], dtype="category")) for side in sides], axis=1)
-    astray = (np.abs(table) > [90, 360]).any(axis=1)
-    require(
-        np.isfinite(table).any() and (not astray.any() or (len(header) > 3 and astray.mean() < 0.5)),
-        f"{path} must give latitudes and longitudes in degrees.",
-    )
-    table[astray] = np.nan
 
     def hits(column: int) -> int:
         return int((find_ids(sensors, cells[:, column]) >= 0).sum())
@@ -69,7 +65,15 @@ def read_coordinates(
     others = [column for column in range(len(header)) if column not in sides]
     columns = columns or [each for each in others if hits(each) and not _numbered(sensors)]
     best = max(columns, key=hits, default=None)
-    if len(table) == len(sensors) and (best is None or (_numbered(sensors) and hits(best) < len(sensors))):
+    in_order = len(table) == len(sensors) and (best is None or (_numbered(sensors) and hits(best) < len(sensors)))
+    used = table if in_order or not hits(best or 0) else table[find_ids(sensors, cells[:, best or 0]) >= 0]
+    astray = (np.abs(used) > [90, 360]).any(axis=1)
+    require(
+        np.isfinite(used).all(axis=1).any() and astray.mean() <= (_MOST_ASTRAY if len(header) > 3 else 0),
+        f"{path} must give latitudes and longitudes in degrees.",
+    )
+    table[~(np.abs(table) <= [90, 360]).all(axis=1)] = np.nan
+    if in_order:
         return table
     notes = notes or Notes()
     positions = _positions(list(cells[:, best or 0]), path, sensors, notes)
@@ -91,15 +95,19 @@ def _ends(cells: np.ndarray) -> list[int] | None:
     return [header.index(sources[0]), header.index(targets[0])] if sources and targets else None
 
 
-def _has_row_names(cells: np.ndarray) -> bool:
-    across, down = list(cells[0, 1:]), list(cells[1:, 0])
-    if _is_number(cells[0, 0]) or not len(across) == len(down) == len(set(across)):
-        return False
-    return bool((find_ids(across, down) >= 0).all())
+def _row_names(cells: np.ndarray) -> int | None:
+    """The column in which a matrix repeats the names in its header."""
+    header = list(cells[0])
+    for column in [each for each, name in enumerate(header) if not _is_number(name)][:_MOST_TRIES]:
+        across = list(dict.fromkeys(header[:column] + header[column + 1 :]))
+        found = set(find_ids(across, cells[1:, column]).tolist()) - {-1}
+        if len(found) > max(1, len(across) / 2, (len(cells) - 1) / 2):
+            return column
+    return None
 
 
 def _is_matrix(cells: np.ndarray, sensors: Sequence[str]) -> bool:
-    if cells.shape[1] > 2 and _has_row_names(cells):
+    if _row_names(cells) is not None:
         return True
     if cells.shape[1] != len(sensors) or len(sensors) > 3:
         return cells.shape[1] > 3
@@ -130,8 +138,12 @@ def _by_position(adjacency: np.ndarray, path: Path, sensors: Sequence[str]) -> G
 
 
 def _from_matrix(cells: np.ndarray, path: Path, sensors: Sequence[str], notes: Notes) -> Graph:
-    if _has_row_names(cells):
-        ids, weights = cells[0, 1:], cells[1:, 1:][np.argsort(find_ids(list(cells[0, 1:]), cells[1:, 0]))]
+    if (column := _row_names(cells)) is not None:  # totals and notes have no counterpart on the other side
+        rows, cells = cells[1:, column], np.delete(cells, column, axis=1)
+        require(len(set(cells[0])) == cells.shape[1], f"{path} names a column twice.")
+        places = find_ids(list(cells[0]), rows)
+        rows_kept = np.flatnonzero(places >= 0)
+        ids, weights = cells[0, places[rows_kept]], cells[1:][rows_kept][:, places[rows_kept]]
     elif len(cells) == cells.shape[1] + 1:
         ids, weights = cells[0], cells[1:]
     else:
@@ -153,6 +165,7 @@ def _from_pairs(cells: np.ndarray, path: Path, sensors: Sequence[str], notes: No
     if ends or not ((find_ids(ids, header[:2]) >= 0).any() or _is_number(header[0])):
         cells = cells[1:]
     ends = ends or [0, 1]
+    require(len(cells) > 1 or (find_ids(ids, header) >= 0).sum() < 3, f"{path} has a header, but no rows.")
     others = [column for column in range(len(header)) if column not in ends]
     weighted, measured = ([each for each in others if words(header[each]) & kind] for kind in (_WEIGHTS, _DISTANCES))
     cells = cells[(cells[:, ends] != "").all(axis=1)]
@@ -169,7 +182,7 @@ def _from_pairs(cells: np.ndarray, path: Path, sensors: Sequence[str], notes: No
     if not kept.all():
         notes.loss(
             f"{path.name} names {some(dict.fromkeys(names[places < 0]))}, which the data does not have, "
-            f"so {(~kept).sum():,} of its {len(kept):,} edges were left out."
+            f"so {(~kept).sum():,} of its {kept.size:,} edges were left out."
         )
     if column is None or weighted:
         return Graph.from_edges(edges, len(sensors), third if weighted else None)

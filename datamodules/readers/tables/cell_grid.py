@@ -49,6 +49,6 @@ def _find_top(rows: list[list[str]]) -> Header | None:
     usual = Counter([count for count in filled if count > 1] or [1]).most_common(1)[0][0]
     top = next((number for number, row in enumerate(rows[:TITLE_ROWS]) if _is_header(row)), None)
     if top is None:  # the corner of a matrix may be empty
-        full = (n for n, count in enumerate(filled) if count >= usual - (count > 1 and not rows[n][0].strip()))
-        top = next(full)
+        cornered = [count > 2 or (count == 2 and not row[0].strip()) for count, row in zip(filled, rows, strict=True)]
+        top = next(n for n, count in enumerate(filled) if count >= usual - (cornered[n] and len(rows[n]) > count))
     return Header(top, [], [], max(map(len, rows[top:])))

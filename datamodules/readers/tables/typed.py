@@ -26,13 +26,18 @@ def numbers(column: pd.Series) -> np.ndarray:
     if column.dtype.kind in "biuf":
         return column.to_numpy(np.float64, na_value=np.nan)
     codes, cells = distinct(column)
-    return plain_numbers(pd.Series(cells.astype(str).str.rstrip("° ")))[codes]
+    text = pd.Series(cells.astype(str))
+    values = plain_numbers(text)
+    if (odd := np.isnan(values)).any():  # as in 7.6° W, (7.6) or 7.6-
+        signs = np.where(text[odd].str.contains(r"[SW)-]\s*$"), -1, 1)
+        values[odd] = signs * plain_numbers(text[odd].str.replace(r"^\s*\(|[\s°]*[NSEW)-]?\s*$", "", regex=True))
+    return values[codes]
 
 
 def amounts(cells: np.ndarray, source: str) -> np.ndarray:
     """Weights or distances, from texts of any shape that share one decimal mark. NaN where missing."""
     column = pd.Series(cells.ravel(), dtype="category")
-    written = column.cat.categories.astype(str)
+    written = column.cat.categories.astype(str).str.normalize("NFKC")
     odd = [cell for cell in written if kind_of(cell) not in ("number", "empty")]
     require(not odd, f"{source} has {some(odd, 3)} in place of a number.")
     decimal: Literal["."] | None = None if written.str.contains(",").any() else "."

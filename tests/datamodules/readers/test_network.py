@@ -31,6 +31,8 @@ def test_pems03_edges_go_through_its_list_of_stations(real):
         "from;to;weight\n01;b;1\nb;c;1\n",
         "Roads, 2024\n\n,weight,to,from\n,-,,\n0,1,b,1\n1,1,C,b\nTotal,2,,\n",
         ",c,b,01\n01,0,1,0\nc,0,0,0\nb,1,0,0\n",
+        "b,,01,c,note\n1,01,0,0,x\n0,c,0,0,\n0,b,0,1,\n1,Total,0,1,\n",
+        "c,b,01,\n0,1,0,01\n1,0,0,b\n0,0,0,c\n",
         "0,1,0\n0,0,1\n0,0,0\n",
         ",c,b,01\nc,0,0,0\nb,1,0,0\n01,0,1,0\n",
         "c,b,01\n0,0,0\n1,0,0\n0,1,0\n",

@@ -134,3 +134,12 @@ def test_an_impossible_date_is_one_unreadable_fix():
     Path("fixes.csv").write_text(fixes_table(TRACKS).to_csv(index=False) + "1.0,0000-00-00 00:00:00,0,0,0\n")
     with pytest.warns(TrafficWarning, match="1 unreadable"):
         assert load("fixes.csv").to_frame().to_dict("list") == FLOWS
+
+
+def test_score_reads_fixes_as_the_model_did(cli):
+    rng = np.random.default_rng(0)
+    ways = [(cab, minute, *rng.uniform(0, 2, 2), 1) for cab in range(2) for minute in range(0, 15 * 1440, 10)]
+    fixes_table(ways).to_csv("fixes.csv", index=False)
+    cli("train", "--model", "historical_average", "--data", "Trajectories", "--data.path", "fixes.csv", "--out", "run")
+    cli("score", "run/model.ckpt", "fixes.csv", "--out", "scored")
+    pd.testing.assert_frame_equal(pd.read_parquet("scored/scores.parquet"), pd.read_parquet("run/scores.parquet"))
