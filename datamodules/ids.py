@@ -42,4 +42,5 @@ def renamings(known: Sequence[str], wanted: Sequence[str], places: np.ndarray) -
     ]
     if not (pairs := list(dict.fromkeys(pairs))):
         return ""
-    return f"{some((name for name, _ in pairs), 3)} {'was' if len(pairs) == 1 else 'were'} taken for {some((name for _, name in pairs), 3)}."
+    given, meant = (some(names, 3) for names in zip(*pairs, strict=True))
+    return f"{given} {'was' if len(pairs) == 1 else 'were'} taken for {meant}."

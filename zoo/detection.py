@@ -52,7 +52,7 @@ class Detection:
     def _account(self) -> Account:
         flags, scores, expected = (frame.to_numpy() for frame in (self.flags, self.scores, self.expected))
         model = Flags(flags, scores, self.threshold, expected, self._onsets)
-        usual = self._layout and self._layout.usual_for(self._local, expected)
+        usual = self._layout.usual_for(self._local, expected) if self._layout else None
         return Account(self._local, usual, self._faults, model)
 
     @cached_property
@@ -63,7 +63,7 @@ class Detection:
 
     @cached_property
     def _faults(self) -> list[Fault]:
-        return list(find_faults(self._local, self._layout and self._layout.before(self.data)))
+        return list(find_faults(self._local, self._layout.before(self.data) if self._layout else None))
 
     @cached_property
     def events(self) -> pd.DataFrame:

@@ -15,6 +15,7 @@ _LAYOUTS = {
     "long": "a row per reading",
     "slots": "a row per sensor and day, with a column per time",
     "single": "a single series",
+    "fixes": "a row per GPS fix",
     "ATD": "the ATD challenge's",
 }
 

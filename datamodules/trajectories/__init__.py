@@ -79,7 +79,7 @@ class Trajectories(TrafficDataModule):
         """With an `earlier` recipe, on its grid and its links."""
         if self.path is None:
             raise InputError("Give the file or folder of GPS fixes with `--data.path`.")
-        notes = Notes(layout="long")
+        notes = Notes(layout="fixes")
         raw = read_fixes(_paths(self.path), self.options, notes)
         fixes, self.dropped, area = clean(raw, self.area, self.top_speed)
         if len(fixes) < len(raw):

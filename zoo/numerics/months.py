@@ -1,9 +1,11 @@
-"""What is usual in readings that are months or years apart: the recent level, times the season of the year."""
+"""What is usual in readings that are months or years apart: the recent level, times the season of the year.
+
+`step` and `year` are lengths on the `clock`.
+"""
 
 import torch
 from torch import Tensor
 
-from datamodules.clock import YEAR
 from zoo.numerics.robust import group_median, nanquantile
 
 LEAST_YEARS = 3
@@ -13,28 +15,28 @@ _LEVEL_YEARS, _LEAST_WINDOW = 2, 5  # the level then stays where it was through 
 _LEAST_SEASON = 0.01  # of the level; a pass that is closed in winter tells nothing of the level then
 
 
-def window(step: int) -> int:
+def window(step: int, year: int) -> int:
     """How many steps before a reading give it its level."""
-    return max(_LEAST_WINDOW, _LEVEL_YEARS * YEAR // step)
+    return max(_LEAST_WINDOW, _LEVEL_YEARS * year // step)
 
 
-def learn(values: Tensor, clock: Tensor, step: int) -> tuple[Tensor, Tensor]:
+def learn(values: Tensor, clock: Tensor, step: int, year: int) -> tuple[Tensor, Tensor]:
     """The (slots in a year, N) factors of the season, and the (N,) level at which each sensor starts."""
-    slots, slot = -(-YEAR // step), clock % YEAR // step
+    slots, slot = -(-year // step), clock % year // step
     season = torch.ones(slots, values.shape[1], dtype=values.dtype, device=values.device)
-    year = (clock - clock[0]) // YEAR
+    years = (clock - clock[0]) // year
     for _ in range(2 * (slots > 1)):  # the second round is not misled by a part year, which has only some seasons
-        levels = group_median(_adjusted(values, season[slot]), year, int(year.max()) + 1)
-        ratios = values / levels.where(levels > 0, torch.nan)[year]
+        levels = group_median(_adjusted(values, season[slot]), years, int(years.max()) + 1)
+        ratios = values / levels.where(levels > 0, torch.nan)[years]
         season = group_median(ratios, slot, slots, LEAST_YEARS).nan_to_num(1.0)
     adjusted = _adjusted(values, season[slot])
-    early = (~adjusted.isnan()).cumsum(dim=0) <= window(step)
+    early = (~adjusted.isnan()).cumsum(dim=0) <= window(step, year)
     return season, nanquantile(adjusted.where(early, torch.nan), 0.5).nan_to_num()
 
 
-def expect(values: Tensor, clock: Tensor, step: int, season: Tensor, start: Tensor) -> Tensor:
+def expect(values: Tensor, clock: Tensor, step: int, year: int, season: Tensor, start: Tensor) -> Tensor:
     """(T, N), each from the steps before it alone."""
-    factors, length = season[clock % YEAR // step], window(step)
+    factors, length = season[clock % year // step], window(step, year)
     past = torch.cat([start.expand(length, -1), _adjusted(values, factors)])
     levels, level = torch.empty_like(values), start
     for row in range(len(values)):

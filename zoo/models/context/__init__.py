@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from datamodules.clock import WEEK, months_in
+from datamodules.clock import WEEK, YEAR, months_in
 from datamodules.errors import require
 from zoo.detector import Estimate
 from zoo.memory import less_data
@@ -62,7 +62,7 @@ class Context(Solver):
 
     def history_steps(self) -> int:
         if months_in(self.layout.step):
-            return months.window(self.layout.step)
+            return months.window(self.layout.step, YEAR)
         days = DRIFT_DAYS + _SPARE_DAYS + (0 if self.hparams["revision"] == 1 else SHIFT_DAYS)
         return days * self.layout.cycle_steps + _SPARE_STEPS
 
@@ -74,7 +74,7 @@ class Context(Solver):
 
     def solve(self, readings: Readings) -> None:
         if months_in(readings.step):
-            season, start = months.learn(readings.values, readings.clock, readings.step)
+            season, start = months.learn(readings.values, readings.clock, readings.step, YEAR)
             return self.keep(season=season, start=start)
         if self.hparams["revision"] == 1:
             return released.solve(self, readings)
@@ -97,7 +97,9 @@ class Context(Solver):
 
     def estimate(self, readings: Readings) -> Estimate:
         if months_in(readings.step):
-            return Estimate(months.expect(readings.values, readings.clock, readings.step, self.season, self.start))
+            return Estimate(
+                months.expect(readings.values, readings.clock, readings.step, YEAR, self.season, self.start)
+            )
         if self.hparams["revision"] == 1:
             return released.estimate(self, readings)
         calendar = Calendar(readings)
