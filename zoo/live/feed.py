@@ -166,8 +166,8 @@ class Feed:
             self.heads[name] = head | {"tail": _texts(tail), "done": done}
             return [line for line in fresh if line.readings]
         whole = [line for line in (read if final else read[:-1]) if line.clock > head.get("done", -np.inf)]
-        done = {"done": whole[-1].clock} if whole else {}
-        self.heads[name] = head | {"tail": _texts(rows[len(rows) - new :] if whole else rows)} | done
+        kept = {"tail": _texts(rows[len(rows) - new :]), "done": whole[-1].clock} if whole else {"tail": _texts(rows)}
+        self.heads[name] = head | kept
         return [line._replace(readings=dict.fromkeys(range(sensors), 0.0) | line.readings) for line in whole]
 
     def _from_lines(self, name: str, lines: list[bytes], number: int) -> list[Line]:

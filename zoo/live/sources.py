@@ -161,7 +161,8 @@ class Folder:
                 if (file := _opened(self.path / name, stack, unpack=False)) is None:
                     continue
                 known = [cursor for cursor in earlier if _continues(file, cursor)]
-                cursor = max(known, key=lambda cursor: cursor["offset"], default={"offset": 0, "name": name})
+                new: Cursor = {"offset": 0, "name": name}
+                cursor = max(known, key=lambda cursor: cursor["offset"], default=new)
                 lost, self.cursors[name] = name in self.cursors and _may_be_any(cursor), cursor
                 age = (time.time_ns() - stamps[name][1]) / 1e9
                 settled = self.final or age > _SETTLED or (newest - stamps[name][1]) / 1e9 > _SETTLED
