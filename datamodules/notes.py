@@ -17,6 +17,8 @@ class Notes:
         recipe: What was settled, by an option or by the evidence, in plain types. A checkpoint keeps it.
         earlier: The recipe of the data that a model learnt from. It settles what this data leaves open.
         sums: Each sensor that is the sum of others, and those others.
+        ends: Whether the times of day run to 24:00, so that each ends its interval.
+        unnamed: Whether a series has no name but its file's.
     """
 
     files: list[str] = field(default_factory=list)
@@ -28,6 +30,8 @@ class Notes:
     recipe: dict[str, Any] = field(default_factory=dict)
     earlier: dict[str, Any] = field(default_factory=dict, repr=False)
     sums: dict[str, list[str]] = field(default_factory=dict)
+    ends: bool = False
+    unnamed: bool = False
 
     def remark(self, text: str) -> None:
         if text not in self.remarks:

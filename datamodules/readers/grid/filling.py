@@ -20,6 +20,7 @@ from datamodules.readers.options import Options
 from datamodules.readers.roles.entries import Entries
 
 _SENSORS_FOR_STEP = 5
+_SLIVER = 0.25  # of a period
 
 
 def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> TrafficData:
@@ -46,10 +47,25 @@ def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> Traffic
     near = used
     if options.resample:
         seconds = _snapped_if_possible(seconds, weights, native, notes)
+        if step > native and _are_ends(notes):
+            seconds = seconds - 1
         offset = 0 if on_wall or zone is None else int(stamps[0].utcoffset().total_seconds())
         points = (seconds + offset - MONDAY) // step * step + MONDAY - offset
         points = month_starts(seconds, step)[0] if months_in(step) else points
+        if options.aggregate == "sum" and native:
+            slivers = np.isin(points, _slivers(seconds[used], points[used], step, native)) & used
+            near = used & ~slivers
+            sliver = f"under a quarter of a period of {describe_seconds(step)}"
+            require(near.any(), f"The readings cover {sliver}, too little for its sum; give a shorter `resample`.")
+            if slivers.any():
+                notes.loss(
+                    f"The readings at the data's edge, such as those at {stamps[slivers][0]}, cover {sliver}, and were "
+                    "left out of the sums; a shorter `resample` keeps them."
+                )
+                entries = without_stamps(entries, slivers)
     else:
+        if notes.ends:
+            notes.remark("The times of day run to 24:00, which is 00:00 of the next day; each keeps its stamp.")
         points, near = snap(seconds, weights, step, notes) if step else (seconds, used)
         if moved := int(np.count_nonzero((points != seconds) & near & used)):
             notes.remark(
@@ -95,6 +111,23 @@ def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> Traffic
 
 def _seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
     return stamps.round("s").to_numpy().astype("datetime64[s]").astype(np.int64)
+
+
+def _are_ends(notes: Notes) -> bool:
+    """A later file, which may stop short of 24:00, is put into periods as its history was."""
+    if not (notes.earlier.get("ends") if "resample" in notes.earlier else notes.ends):
+        return False
+    notes.recipe["ends"] = True
+    notes.remark("The times of day run to 24:00, so each reading counts in the period that leads up to its time.")
+    return True
+
+
+def _slivers(seconds: np.ndarray, points: np.ndarray, step: int, native: int) -> np.ndarray:
+    """The first and the last period, if it holds few of its steps, and fewer than the periods between do."""
+    grid, counts = np.unique(points[np.unique(seconds, return_index=True)[1]], return_counts=True)
+    thin = counts < _SLIVER * _steps_in(grid, step, native)
+    thin[1:-1] = False
+    return grid[thin & (counts <= np.median(counts[1:-1]) / 2) if len(grid) > 2 else thin]
 
 
 def _steps_in(grid: np.ndarray, step: int, native: int) -> np.ndarray:

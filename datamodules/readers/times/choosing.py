@@ -5,14 +5,24 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from datamodules.errors import InputError
+from datamodules.errors import InputError, some
 from datamodules.notes import Notes
 from datamodules.readers.cells.distinct import distinct
-from datamodules.readers.cells.vocabulary import HOUR_WORDS, TIME_WORDS, Kind, kind_of, tidy, vocabulary, words
+from datamodules.readers.cells.headings import END, START
+from datamodules.readers.cells.vocabulary import (
+    HOUR_WORDS,
+    SENSOR_WORDS,
+    TIME_WORDS,
+    Kind,
+    kind_of,
+    tidy,
+    vocabulary,
+    words,
+)
 from datamodules.readers.options import Options
 from datamodules.readers.times.clocks import bare_ranges
 from datamodules.readers.times.languages import is_month
-from datamodules.readers.times.spelling import first_of_period
+from datamodules.readers.times.spelling import first_of_period, first_of_two_years
 from datamodules.readers.times.stamps import YEARS, parse_stamps
 
 _PARTS = {
@@ -27,6 +37,14 @@ _OF_A_PART = vocabulary("of the name no nr num number calendar")
 _FINER = vocabulary("week wk kw woche semaine semana doy yday weekday dow date datum time")
 _OF_A_CLOCK = HOUR_WORDS | vocabulary("time zeit uhrzeit")
 _OF_A_RANGE = _OF_A_CLOCK | vocabulary("hours slot period interval band zeitraum tranche horaire franja")
+_START = START | vocabulary("pickup pick starttime startdate startzeit")
+_END = END | vocabulary("dropoff drop ending endtime enddate stoptime endzeit")
+_UPDATE = vocabulary(
+    "update updated lastupdate lastupdated modified edited created inserted loaded uploaded imported exported "
+    "extracted ingested received retrieved published processed aktualisiert aktualisierung geandert maj actualizacion"
+)
+_ALIKE = 0.9  # of another column's variety
+_MOST_OFFSETS = 3  # between the columns of two zones; the lengths of trips are many
 _SAMPLE = 200
 _SCATTER = 12  # times the span of a rival column; ids that are read as dates lie decades apart
 
@@ -38,6 +56,8 @@ def time_columns(table: pd.DataFrame, kinds: dict[str, Kind], options: Options, 
         return earlier
     periods = [name for name, kind in kinds.items() if kind == "stamp" and _names_periods(table[name])]
     stamps = [name for name, kind in kinds.items() if kind == "stamp" and name not in periods]
+    if stamps and periods and all(_lateness(name) == 2 for name in stamps):
+        stamps = [name for name in stamps if not any(_stands_in(table, kinds, each, name) for each in periods)]
     parts = {part: name for name in reversed(kinds) if (part := part_of(name)) and kinds[name] != "empty"}
     if not stamps and all(part in parts for part in ("year", "month", "day")):
         clock = [name for name, kind in kinds.items() if kind == "clock" and "hour" not in parts][:1]
@@ -53,10 +73,64 @@ def time_columns(table: pd.DataFrame, kinds: dict[str, Kind], options: Options, 
     if not stamps:
         return _of_periods(table, kinds, periods, parts)
     stamps = _without_ids(table, stamps) if len(stamps) > 1 else stamps
-    # Of several, the one that varies most; an interval's start and end vary alike, and the first is taken.
-    counts = {name: len(distinct(table[name])[1]) for name in stamps} if len(stamps) > 1 else {stamps[0]: 1}
-    chosen = next(name for name in stamps if counts[name] >= 0.9 * max(counts.values()))
-    return [chosen, *_clock_columns(table, {name: kind for name, kind in kinds.items() if name != chosen})[:1]]
+    chosen = _one_of(table, kinds, stamps, options, notes) if len(stamps) > 1 else stamps[0]
+    clocks = _clock_columns(table, {name: kind for name, kind in kinds.items() if name != chosen})
+    clocks.sort(key=lambda name: (_lateness(name) != _lateness(chosen), _lateness(name)))
+    return [chosen, *clocks[:1]]
+
+
+def _lateness(name: str) -> int:
+    """By its name, 2 for the time at which a row was written, 1 for an end, and 0 for a start or any other."""
+    own = words(name)
+    return 2 if own & _UPDATE else int(bool(own & _END and not own & _START))
+
+
+def _one_of(table: pd.DataFrame, kinds: dict[str, Kind], names: list[str], options: Options, notes: Notes) -> str:
+    """A start before an end, and either before an update; of the rest, the first of those that vary most."""
+
+    def yields(name: str, other: str) -> bool:
+        sooner = _lateness(other) < _lateness(name) and (_lateness(name) == 2 or words(other) & _START)
+        return bool(sooner) and _stands_in(table, kinds, other, name)
+
+    late = [name for name in names if any(yields(name, other) for other in names)]
+    counts = {name: len(distinct(table[name])[1]) for name in names if name not in late}
+    alike = [name for name in counts if counts[name] >= _ALIKE * max(counts.values())]
+    chosen = alike[0]
+    for name in alike[1:]:
+        if not words(chosen) & _START and _lateness(name) <= _lateness(chosen):
+            chosen = name if _precedes(table[name], table[chosen], options) else chosen
+    if rivals := [name for name in (*alike, *late) if name != chosen]:
+        notes.remark(f"The times are those of {chosen!r}, not of {some(rivals)}; `time` chooses another column.")
+    return chosen
+
+
+def _stands_in(table: pd.DataFrame, kinds: dict[str, Kind], name: str, other: str) -> bool:
+    """Whether a column tells the rows apart as well as the other does, unlike the date on which a site was opened."""
+    if table[name].nunique() >= _ALIKE * table[other].nunique():
+        return True
+    ids = [each for each, kind in kinds.items() if kind == "text" or (kind == "number" and words(each) & SENSOR_WORDS)]
+    beside = [each for each in ids if table[each].nunique() <= len(table) / 2] + _clock_columns(table, kinds)[:1]
+    own, others, without = (
+        len(table[[*beside, *more]].drop_duplicates()) if beside or more else 1 for more in ([name], [other], [])
+    )
+    # Several trips may share a start that is rounded.
+    rounded = _lateness(other) == 1 and not _has_dates_only(table[name])
+    return own > without and (own >= _ALIKE * others or rounded)
+
+
+def _has_dates_only(column: pd.Series) -> bool:
+    return not any(re.search(r"[1-9]", time) for cell in _texts(column) for time in re.findall(r"\d\d?:\d\d", cell))
+
+
+def _precedes(column: pd.Series, other: pd.Series, options: Options) -> bool:
+    """Whether its times come before the other's by varying lengths, as the starts of trips do."""
+    both = pd.concat([_sample(column), _sample(other)], axis=1).dropna().astype(str)
+    try:
+        own, others = (parse_stamps(pd.Index(both[name]), options.date_format, Notes()) for name in both)
+        lengths = (others - own).dropna()
+    except (InputError, TypeError):  # the latter if only one has a zone
+        return False
+    return lengths.nunique() > _MOST_OFFSETS and _mostly(lengths >= pd.Timedelta(0))
 
 
 def part_of(name: str) -> str | None:
@@ -169,8 +243,10 @@ def _of_periods(table: pd.DataFrame, kinds: dict[str, Kind], periods: list[str],
     finer = [name for name in finer if words(name) & (_FINER | {"day"}) and name not in (*periods, *years)]
     if finer or {"day", "hour"} & set(parts):
         return []
+    if years:  # calendar years say more than financial ones
+        periods = [name for name in periods if not _mostly(map(first_of_two_years, _texts(table[name])))]
     if periods or not years:
-        return sorted(periods, key=lambda name: -table[name].nunique())[:1]
+        return sorted(periods, key=lambda name: (-table[name].nunique(), _lateness(name)))[:1]
     spelt = (name for name, kind in kinds.items() if kind == "text" and _mostly(map(is_month, _texts(table[name]))))
     within = parts.get("month") or next(spelt, None) or parts.get("quarter")
     return [years[0], within] if within and within != years[0] else years[:1]

@@ -25,6 +25,26 @@ def parse_clocks(cells: pd.Index, notes: Notes | None = None, in_order: bool = F
     return pd.TimedeltaIndex(_starts(parts[matched], text[matched], in_order).reindex(range(len(cells))))
 
 
+def note_ends(clocks: pd.TimedeltaIndex, notes: Notes) -> None:
+    """Times of day that run to 24:00 and lack 0:00 are the ends of their intervals."""
+    seconds = clocks.dropna().total_seconds()
+    if len(seconds) and seconds.max() == DAY and seconds.min() > 0:
+        notes.ends = True
+
+
+def past_midnight(clocks: pd.TimedeltaIndex, notes: Notes) -> pd.TimedeltaIndex:
+    """Headings that go on through midnight at their own pace go on into the next day."""
+    gaps = np.diff(clocks.total_seconds())
+    back = np.flatnonzero(gaps < 0)
+    if len(back) != 1:
+        return clocks
+    if clocks[-1] >= clocks[0] or clocks[0].total_seconds() == DAY or gaps[back[0]] + DAY > gaps.max():
+        notes.remark("The columns' times of day are not in order; all were taken as written, on their row's date.")
+        return clocks
+    notes.remark("The columns run past midnight, so those after it belong to the day after their row's date.")
+    return clocks + pd.to_timedelta((np.arange(len(clocks)) > back[0]).astype(int), "D")
+
+
 def bare_ranges(cells: pd.Index) -> float:
     """The hours that cells such as `7-8` cover, if all are such ranges and could be the slots of a day; else zero."""
     ends = tidy_cells(cells).str.extract(BARE_RANGE).astype(float)

@@ -13,9 +13,9 @@ from datamodules.readers.cells.distinct import choose, combined, distinct
 from datamodules.readers.cells.vocabulary import HOUR_WORDS, Kind, kind_of, tidy, words
 from datamodules.readers.options import Options
 from datamodules.readers.times.choosing import may_be_ids, part_of, time_columns
-from datamodules.readers.times.clocks import bare_ranges, parse_clocks
+from datamodules.readers.times.clocks import bare_ranges, note_ends, parse_clocks, past_midnight
 from datamodules.readers.times.languages import is_month, month_numbers
-from datamodules.readers.times.spelling import BARE_RANGE, are_years_in_turn, first_of_period
+from datamodules.readers.times.spelling import BARE_RANGE, are_years_in_turn, first_of_period, is_range
 from datamodules.readers.times.stamps import YEARS, parse_stamps
 
 _SLOT_COUNTS = (24, 48, 72, 96, 144, 288)
@@ -62,6 +62,7 @@ def row_times(table: pd.DataFrame, kinds: dict[str, Kind], options: Options, not
         if len(names) == 2 and (options.time or times.dates_only or names == notes.earlier.get("time")):
             clocks, cells = distinct(table[names[1]])
             codes, (dates, hours) = combined([(codes, times.stamps.normalize()), (clocks, parse_clocks(cells, notes))])
+            note_ends(pd.TimedeltaIndex(hours), notes)
             times = RowTimes(codes, dates + hours, names)
     notes.recipe["time"] = times.columns
     return times
@@ -86,9 +87,11 @@ def _from_parts(table: pd.DataFrame, names: list[str], notes: Notes) -> RowTimes
     if not rest and (part_of(names[1]) == "quarter" or month.str.match("[qQ][1-4]").any()):
         return RowTimes(codes, parse_stamps(year + " q" + month.str.lstrip("qQ"), None, notes), names)
     stamps = parse_stamps(year + "-" + month.str.rstrip(".") + "-" + (rest[0] if rest else "1"), None, notes)
+    days = stamps
     for side, unit in zip(rest[1:], ("h", "min"), strict=False):
         numbers = pd.to_numeric(side, errors="coerce")
         stamps += parse_clocks(side) if unit == "h" and numbers.isna().all() else pd.to_timedelta(numbers, unit)
+    note_ends(stamps - days, notes)
     return RowTimes(codes, stamps, names)
 
 
@@ -112,7 +115,10 @@ def slot_columns(
         elif hours >= _TOO_MANY_FOR_CHANCE and notes.earlier.get("layout") != "wide":
             raise _sensors_or_slots(ranges)
     if len(clocked) >= _LEAST_SLOTS:
-        return dict(zip(clocked, parse_clocks(pd.Index(clocked), in_order=True), strict=True))
+        clocks = past_midnight(parse_clocks(pd.Index(clocked), in_order=True), notes)
+        if not any(is_range(tidy(name)) for name in clocked):
+            note_ends(clocks, notes)
+        return dict(zip(clocked, clocks, strict=True))
     if (
         times is not None
         and (times.stamps.dropna().day_of_year == 1).all()
@@ -136,6 +142,8 @@ def slot_columns(
         if notes.earlier.get("layout") == "wide":
             return {}
         raise _sensors_or_slots(ordered)
+    if min(columns) == 1:
+        notes.remark(f"{ordered[0]!r} is the first interval of the day, and is stamped at its start, 00:00.")
     return {name: pd.Timedelta(days=1) / len(ordered) * slot for slot, name in enumerate(ordered)}
 
 

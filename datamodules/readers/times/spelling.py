@@ -47,6 +47,7 @@ _PERIODS = tuple(
 SHORT_MONTH = re.compile(r"(?P<month>[^\W\d_]{3,5})\.?-(?P<year>\d\d)")
 """As in `Jan-19`, which is how a spreadsheet shows a month."""
 
+_TWO_YEARS = re.compile(rf"(?:fy ?)?({_YEAR})[-/–](\d\d|{_YEAR})")
 _HAS_YEAR = re.compile(rf"(?<!\d){_YEAR}(?!\d)|\d[-/.]\d\d?[-/.]\d\d")
 _RESPELLINGS = tuple(
     (re.compile(pattern), plain)
@@ -95,7 +96,19 @@ def first_of_period(cell: str) -> str | None:
                 return f"{parts['year']}-{month}-1"
             if is_month(month):
                 return f"{month} 1 {parts['year']}"
-    return None
+    return first_of_two_years(cell)
+
+
+def first_of_two_years(cell: str) -> str | None:
+    """The first day of 2018 for a financial year such as `2018-19` or `2018/2019`. `2008-09` may be a month too."""
+    match = _TWO_YEARS.fullmatch(cell)
+    return f"{match[1]}-1-1" if match and str(int(match[1]) + 1).endswith(match[2]) else None
+
+
+def is_range(cell: str) -> bool:
+    """Whether a time of day comes with its end."""
+    clock = TIME_OF_DAY.match(cell)
+    return bool(BARE_RANGE.match(cell) or (clock and clock["end_hour"]))
 
 
 def are_years_in_turn(cells: list[str]) -> bool:

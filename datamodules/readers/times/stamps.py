@@ -8,9 +8,16 @@ import pandas as pd
 from datamodules.errors import InputError, reason, require
 from datamodules.notes import Notes
 from datamodules.readers.cells.vocabulary import kind_of
-from datamodules.readers.times.clocks import durations, tidy_cells
+from datamodules.readers.times.clocks import durations, note_ends, tidy_cells
 from datamodules.readers.times.languages import is_month, month_numbers
-from datamodules.readers.times.spelling import SHORT_MONTH, STAMP, WORD, match_stamp
+from datamodules.readers.times.spelling import (
+    SHORT_MONTH,
+    STAMP,
+    WORD,
+    first_of_period,
+    first_of_two_years,
+    match_stamp,
+)
 
 _ORDERS = {"day-first": "cba", "month-first": "cab", "year-first": "abc"}  # where year, month and day stand
 _FIRST_ZONES = (
@@ -41,6 +48,7 @@ def parse_stamps(cells: pd.Index, date_format: str | None, notes: Notes) -> pd.D
     if cells.dtype.kind in "iuf" or sum(kind_of(cell) == "number" for cell in cells[:50]) > min(len(cells), 50) / 2:
         return from_numbers(cells, notes)
     text = tidy_cells(cells).replace(r"^0000-00-00.*", "", regex=True)  # a database's way to have no date
+    text = _with_financial_years(text, notes)
     parts = _parts(text)
     matched = parts["a"].notna()
     # A cell with digits in a date's shape must not pass for a footer.
@@ -48,7 +56,9 @@ def parse_stamps(cells: pd.Index, date_format: str | None, notes: Notes) -> pd.D
     require(odd.empty and matched.any(), f"{[*odd, *text][0]!r} cannot be read as a time; set `time` or `date_format`.")
     parts, text = _without_ends(parts[matched]), text[matched]
     _require_months(text)
-    stamps = _dates(parts, text, order, notes) + durations(parts, text)
+    clocks = durations(parts, text)
+    note_ends(pd.TimedeltaIndex(clocks), notes)
+    stamps = _dates(parts, text, order, notes) + clocks
     zoned = parts["utc"].notna() | parts["sign"].notna()
     if zoned.any():
         require(
@@ -59,6 +69,22 @@ def parse_stamps(cells: pd.Index, date_format: str | None, notes: Notes) -> pd.D
         require(hours.max() < 24, f"{text[hours.idxmax()]!r} has an impossible UTC offset.")
         stamps = _in_their_zone(stamps, (60 * hours + minutes) * np.where(parts["sign"] == "-", -1, 1), notes)
     return pd.DatetimeIndex(stamps.reindex(range(len(cells))))
+
+
+def _with_financial_years(text: pd.Series, notes: Notes) -> pd.Series:
+    """`2008-09` is a year if every other cell names two years in turn too, or if the earlier data's did."""
+    dated = [cell for cell in text.iloc[:_SAMPLE].dropna() if kind_of(cell) == "stamp"]
+    if not dated or not all(map(first_of_two_years, dated)):
+        return text
+    may_be_month = len(set(dated)) == 1 and first_of_period(dated[0]) != first_of_two_years(dated[0])
+    if may_be_month and not notes.earlier.get("financial_years"):
+        return text
+    notes.recipe["financial_years"] = True
+    notes.remark(
+        f"Times such as {dated[0]!r} are financial years, each stamped on 1 January of the year in which it begins; "
+        "for months, set `date_format` to %Y-%m."
+    )
+    return text.map(lambda cell: first_of_two_years(cell) or cell, na_action="ignore")
 
 
 def _parts(text: pd.Series) -> pd.DataFrame:
