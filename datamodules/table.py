@@ -26,7 +26,7 @@ class Table(TrafficDataModule):
         encoding: str | None = None,
         sheet: str | None = None,
         resample: str | None = None,
-        aggregate: Literal["mean", "sum", "count"] | None = None,
+        aggregate: Literal["mean", "sum", "count", "total"] | None = None,
         start: str | None = None,
         step: str | None = None,
         graph: str | None = None,

@@ -34,8 +34,8 @@ class Options:
     encoding: str | None = _option("the text's encoding, as in cp1250")
     sheet: str | None = _option("the sheet of a workbook")
     resample: str | None = _option("a longer step to put the readings on, as in 1h")
-    aggregate: Literal["mean", "sum", "count"] | None = _option(
-        "how to resample: mean (the default), sum, or count for a row per trip or vehicle"
+    aggregate: Literal["mean", "sum", "count", "total"] | None = _option(
+        "how to resample: mean (the default), sum, or for a row per trip or vehicle count, or total to add up `value`"
     )
     cumulative: bool | str | None = _option("yes if the readings are a counter's running totals; no keeps them as is")
     start: str | None = _option("the first time stamp, for a file without stamps")
@@ -44,6 +44,11 @@ class Options:
     coordinates: File = _option("a table of sensor, latitude and longitude")
     labels: File = _option("a log of incidents, a column with 1 at each anomaly, or a file of such marks")
     country: str | None = _option("whose public holidays apply, as in US or DE-NW; none keeps them from being inferred")
+
+    @property
+    def by_row(self) -> bool:
+        """Whether the user says that each row is a trip or a vehicle."""
+        return self.aggregate in ("count", "total")
 
     def __post_init__(self) -> None:
         if isinstance(self.quantity, str):
@@ -56,7 +61,7 @@ class Options:
             ("quantity", QUANTITIES),
             ("layout", ("wide", "long", "slots")),
             ("decimal", (".", ",")),
-            ("aggregate", ("mean", "sum", "count")),
+            ("aggregate", ("mean", "sum", "count", "total")),
         ):
             value = getattr(self, name)
             require(

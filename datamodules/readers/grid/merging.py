@@ -35,11 +35,15 @@ def fill(cells: np.ndarray, entries: Entries, size: int, options: Options, notes
     differing = np.unique(cells[grid[cells] != values])
     grid[differing] = np.bincount(cells, values, size)[differing] / counts[differing]
     if options.resample:
-        if clashes := _clashes(entries, observed):
+        repeated, clashes = _clashes(entries, observed)
+        adding = "`aggregate` total with `value` adds up every row, as for trips"
+        if clashes:
             notes.loss(
                 f"{clashes:,} readings share their sensor and stamp with another that differs, and were averaged with "
-                "it; `sensor` can name what tells them apart."
+                f"it; `sensor` can name what tells them apart{f', or {adding}' if options.aggregate == 'sum' else ''}."
             )
+        elif repeated and options.aggregate == "sum":
+            notes.remark(f"{repeated:,} readings repeat another of their sensor and stamp, and count once; {adding}.")
         return grid
     notes.repeats += repeats
     require(
@@ -54,15 +58,16 @@ def fill(cells: np.ndarray, entries: Entries, size: int, options: Options, notes
     return grid
 
 
-def _clashes(entries: Entries, observed: np.ndarray) -> int:
+def _clashes(entries: Entries, observed: np.ndarray) -> tuple[int, int]:
+    """How many readings come after another of their sensor and stamp, and how many differ from the last such."""
     moment, stamps = pd.factorize(entries.stamps, use_na_sentinel=False)
     pairs = np.broadcast_to(moment[entries.time] * len(entries.ids) + entries.sensor, observed.shape)[observed]
     if len(stamps) * len(entries.ids) > _DENSE * len(pairs):
         pairs = pd.factorize(pairs)[0]
     values = entries.values[observed]
-    last = np.empty(pairs.max(initial=0) + 1)
+    last = np.full(pairs.max(initial=0) + 1, np.nan)
     last[pairs] = values
-    return int(np.count_nonzero(last[pairs] != values))
+    return len(pairs) - int(np.count_nonzero(~np.isnan(last))), int(np.count_nonzero(last[pairs] != values))
 
 
 def with_lulls(grid: np.ndarray, step: int) -> np.ndarray:

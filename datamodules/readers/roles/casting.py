@@ -6,9 +6,11 @@ import pandas as pd
 
 from datamodules.errors import require, some
 from datamodules.notes import Notes
+from datamodules.quantities import FLOW
 from datamodules.readers.cells.distinct import choose
 from datamodules.readers.cells.headings import road_columns, role_of
-from datamodules.readers.cells.vocabulary import Kind
+from datamodules.readers.cells.quantities import named_quantity, place_in
+from datamodules.readers.cells.vocabulary import ID_WORDS, Kind, words
 from datamodules.readers.options import Options
 from datamodules.readers.roles import aside, choice, keys, records
 from datamodules.readers.roles.evidence import Evidence
@@ -39,14 +41,20 @@ def cast(
     notes: Notes,
 ) -> Roles:
     rows, counting = Evidence.of(table, times), options.aggregate == "count"
+    if options.by_row:
+        require(
+            options.resample,
+            f"`aggregate` {options.aggregate} needs the period to count in; give `resample`, as in 1h.",
+        )
     if counting:
-        require(options.resample, "`aggregate` count needs the period to count in; give `resample`, as in 1h.")
         require(not (options.value or slots), "`aggregate` count counts rows; to add up readings, set it to sum.")
     timed = {*times.columns, *slots}
     free = {column: kind for column, kind in kinds.items() if column not in timed}
     values = slots or choose(table, options.value, "value")
     if not (values or counting or options.layout == "wide"):
         values = [column for column in earlier.value if column in free]
+    if options.aggregate == "total":
+        require(values and not slots, "`aggregate` total adds up a column of trips; name it with `value`, or use sum.")
     marks, places = choice.label_column(table, free, options), choice.place_columns(free)
     taken = {*values, *marks, *places}
     free = {column: kind for column, kind in free.items() if column not in taken}
@@ -60,9 +68,14 @@ def cast(
         counted = options.aggregate == "sum" and notes.earlier.get("records")
     else:
         beside = rest | dict.fromkeys(values, "number")
-        counted = not (counting or slots) and records.are_records(rows, beside, sensors, options, notes)
-    if counting or (counted and options.aggregate == "sum" and options.resample):
+        counted = not (options.by_row or slots) and records.are_records(rows, beside, sensors, options, notes)
+    if options.by_row or (counted and options.aggregate == "sum" and options.resample):
         notes.recipe["records"] = True
+        open_to_choice = not (options.by_row or options.sensor or options.layout == "wide" or earlier.layout)
+        if open_to_choice and ("stamp" in rest.values() or (values and not sensors)):  # added up as they are counted
+            sensors = records.place_of_records(rows, free) or sensors
+            named = {*sensors, *choice.ORIGINS, *(column for column in free if words(column) & ID_WORDS)}
+            rest = {column: kind for column, kind in free.items() if column not in named}
 
     per_origin = set(sensors) <= set(choice.ORIGINS)
     along = [] if per_origin else road_columns([*rest, *(each for each in sensors if role_of(each) == "post")])
@@ -90,7 +103,7 @@ def _sensors(rows: Evidence, free: dict[str, Kind], earlier: Earlier, options: O
     overlap = origins and not earlier.sensor and rows.merits([])[0] <= 0.5  # now a file per sensor
     if not given and earlier.layout and options.layout in (None, earlier.layout) and not overlap:
         return earlier.sensor
-    if options.aggregate == "count":
+    if options.by_row:
         return given or records.place_of_records(rows, free)
     free = {column: kind for column, kind in free.items() if not names_neighbours(rows.table[column])}
     if not given:
@@ -122,6 +135,7 @@ def _values(
     if as_before:  # a sensor may well be silent in a short file
         rest |= {name: "number" for name, kind in rest.items() if kind == "empty"}
     values = choice.value_columns(rest, long, wide or as_before)
+    _note_unread(rest, values, notes)
     if others:
         reasons = {why: [name for name in others if others[name] == why] for why in others.values()}
         listed = "; ".join(f"{some(names)} ({why})" for why, names in reasons.items())
@@ -130,3 +144,13 @@ def _values(
         unread = sorted({*others, *(name for name, kind in rest.items() if kind in ("number", "empty"))} - set(values))
         record(notes, aside=unread, kept=list(filter(aside.is_suspect, values)))
     return values
+
+
+def _note_unread(rest: dict[str, Kind], values: list[str], notes: Notes) -> None:
+    """Of numbers that lost only by their names. A warning if what was read is named as one class, such as bicycles."""
+    unread = [name for name, kind in rest.items() if kind == "number" and name not in values]
+    unread = [name for name in unread if not (named_quantity(name) or words(name) & ID_WORDS)]
+    if unread:
+        flows = [name for name in values if named_quantity(name) == FLOW and "total" not in words(name)]
+        say = notes.loss if any(map(place_in, flows)) else notes.remark
+        say(f"The readings are those of {some(values)}, without {some(unread)}; `value` names the columns to read.")

@@ -103,6 +103,7 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     headings = [] if slots else values
     if not sensors:
         ids = pd.Index([PurePath(name).stem] if slots else values)
+        notes.unnamed |= bool(slots)
         return Entries(
             numbers, time, stamps, np.arange(len(ids))[None], ids, labels, about=about_columns(ids, headings, files)
         )
@@ -162,7 +163,7 @@ def _placed_rows(
     placed = ~nameless[sensor]
     lost = f"{np.count_nonzero(~placed):,} rows have nothing in {some(columns)}, which names the sensor"
     require(
-        placed.any() and (options.aggregate == "count" or placed.mean() >= 1 - _MOST_NAMELESS),
+        placed.any() and (options.by_row or placed.mean() >= 1 - _MOST_NAMELESS),
         f"{lost}; fill them in, or set `sensor`.",
     )
     notes.loss(f"{lost}, and were left out.")
