@@ -236,6 +236,7 @@ class Detector(LightningModule):
         """`data` as the fitted model takes it, and the way back."""
         require(isinstance(data, TrafficData), "Give `TrafficData` from `read`, a DataFrame or an Arrow table.")
         require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        data = self.layout.named(data)
         layout = self.layout.for_sensors(data.sensors) if self.scores_new_sensors else self.layout
         readings, placement = layout.arrange(data, self.causal)
         unknown = [data.sensors[n] for n in np.flatnonzero((placement.columns < 0) & data.observed.any(axis=0))]

@@ -116,6 +116,15 @@ class Layout:
             self.places or self.sensors, self.quantities or [OTHER] * len(self.sensors), self.graph, self.mileposts
         )
 
+    def named(self, data: TrafficData) -> TrafficData:
+        """`data`; if it is one series with no name but its file's, under the name of the model's one sensor."""
+        if not (data.notes and data.notes.unnamed and len(data.sensors) == len(self.sensors) == 1):
+            return data
+        if data.sensors == self.sensors or (data.quantities and self.quantities not in (None, data.quantities)):
+            return data
+        data.notes.remark(f"The table names no sensor, so it was taken for the model's {self.sensors[0]!r}.")
+        return replace(data, sensors=self.sensors, places=self.places)
+
     def columns_of(self, data: TrafficData) -> np.ndarray:
         """The column of each of its sensors, or -1. By id, or else by place and quantity: a model of speeds and flows
         knows a file of speeds alone, and the reverse."""
@@ -241,6 +250,7 @@ class Layout:
 
     def furnish(self, data: TrafficData) -> TrafficData:
         """`data`, with what training knew of its sensors and its country where it brings none."""
+        data = self.named(data)
         columns = self.columns_of(data)
 
         def recalled(own: Sequence[str], learnt: Sequence[str]) -> tuple[str, ...]:
