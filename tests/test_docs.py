@@ -37,7 +37,13 @@ def write_motorway(_):
     frame[-288:].stack("sensor").to_csv("new_speeds.csv")
 
 
+def write_trips(name):
+    trips = KNOWN.to_frame().stack().dropna().floordiv(100).astype(int)
+    trips.index.repeat(trips).to_frame().to_csv(name, index=False)
+
+
 FILES = {
+    "trips.csv": write_trips,
     "speeds.csv": write_motorway,
     "counts.csv": KNOWN.to_frame().to_csv,
     "counts.xlsx": KNOWN.to_frame().to_excel,

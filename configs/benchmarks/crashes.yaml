@@ -1,6 +1,7 @@
 # Every causal model on a motorway's crashes: TRAFFIC_ZOO_DATA=folder traffic-zoo benchmark --config crashes
 # Prophet and SVR need the `baselines` extra. Random scores and profile are always included.
 models:
+  supervised:
   incident:
   sudden_drop:
   snd:
