@@ -42,6 +42,9 @@ def run(arguments: list[str]) -> None:
     require(sys.stdout is not None, "`watch` prints its alarms, but standard output is closed.")
     require(options.heartbeat >= 0, "`--heartbeat` must not be negative.")
     require(options.file == "-" or Path(options.file).exists(), f"{options.file} does not exist.")
+    require(
+        not (options.report and options.report.is_dir()), f"`--report` needs a file, and {options.report} is a folder."
+    )
     paths = [Path(each).resolve() for each in (options.checkpoint, options.file, options.state, options.report) if each]
     require(
         len(set(paths)) == len(paths), "The checkpoint, the feed, `--state` and `--report` must be different files."
@@ -131,7 +134,7 @@ class _Signs:
             counts = ", ".join(
                 f"{name.replace('_', ' ')} {count:,}" for name, count in self.watcher.backlog.counts.items()
             )
-            facts = {"last step": self.watcher.last_step or "none yet", "written": _now(), "so far": counts}
+            facts = {"last step": self.watcher.last_step or "none yet", "so far": counts}
             write_page(self.path, self.watcher.alerts.open(), facts)
 
 

@@ -42,7 +42,7 @@ class Feed:
         remarks: To be taken away.
     """
 
-    def __init__(self, layout: Layout, heads: dict[str, Head], refuse: Callable[[int, bytes, str], None]) -> None:
+    def __init__(self, layout: Layout, heads: dict[str, Head], refuse: Callable[[bytes, str], None]) -> None:
         self.layout, self.heads, self._refuse, self._plain = layout, heads, refuse, PlainLines(layout)
         self.remarks, self._said = self._plain.remarks, set[str]()
         recipe = layout.recipe
@@ -76,7 +76,7 @@ class Feed:
             except NotPlain:
                 others.append((at, raw))
             except (ValueError, OverflowError, RecursionError, AttributeError):
-                self._refuse(at, raw, "")
+                self._refuse(raw, "")
         return heapq.merge(plain, self._by_reader(piece.name, others), key=lambda line: line.clock)
 
     def finish(self, number: int) -> Iterator[Line]:
@@ -144,8 +144,8 @@ class Feed:
                 elif len(some) > 1 and tries < _MOST_TRIES:
                     pending += [some[len(some) // 2 :], some[: len(some) // 2]]
                 else:
-                    for number, raw in some:
-                        self._refuse(number, raw, str(error))
+                    for _, raw in some:
+                        self._refuse(raw, str(error))
                 continue
             found += (
                 self._carried(name, read, rows, len(some), last is not None) if self._trips or self._counters else read

@@ -66,9 +66,9 @@ def _card(alert: dict[str, Any]) -> str:
     kind = alert["kind"]
     tone = "data" if kind in DATA else "now" if kind in (INCIDENT, WIDE) else "slow"
     headline, _, detail = alert["text"].partition(". ")
-    since = f"{datetime.fromisoformat(alert['start']):%a %Y-%m-%d %H:%M}"
+    since, until = (f"{datetime.fromisoformat(alert[name]):%a %Y-%m-%d %H:%M}" for name in ("start", "end"))
     return (
-        f'<article class="{tone}"><b>{escape(kind.capitalize())}</b> <small>since {since}</small>'
-        f"<h3>{escape(headline)}</h3><p>{escape(detail)}</p>"
+        f'<article class="{tone}"><b>{escape(kind.capitalize())}</b> <small>since {since}, and still open</small>'
+        f"<h3>{escape(headline)}</h3><p>As of {until}: {escape(detail)}</p>"
         f"<small>{escape(words.places(alert['sensors'], _NAMED))}</small></article>\n"
     )

@@ -101,7 +101,7 @@ class Steps:
             return "unknown_sensor"
         key, columns = self._key(line, clock), list(line.readings)
         if len(columns) < len(self.sensors) and self._is_fast(line, key):
-            self._lost["clock", key].update(columns)
+            self._lost["clock", key - self._leads[columns[0]][0]].update(columns)
             return None
         last = int(self.heard[0, columns[0]])
         self.heard[:, columns if len(columns) > 1 else columns[0]] = (
@@ -158,7 +158,7 @@ class Steps:
             self._leads.pop(column, None)
             return False
         others = np.delete(self._active(), np.flatnonzero(np.isin(self._active(), list(line.readings))))
-        ahead = key - int(np.median(self.heard[0, others])) if len(others) else 0
+        ahead = self._lead_over(key, self.heard[0, others]) if len(others) else 0
         if ahead < (self.wait + 2) * self.step:
             self._previous = line
             if column in backlog.fast:
@@ -171,17 +171,24 @@ class Steps:
             backlog.fast.append(column)
             self._report_clock(column, key - ahead, ahead)
             for early in [each for each in backlog.waiting if each >= key - _AGREEING * self.step + self.step]:
-                self._drop(early, [each for each in line.readings if each in backlog.waiting[early]], "clock")
+                self._drop(early, [each for each in line.readings if each in backlog.waiting[early]], "clock", ahead)
         self._previous = previous if column in backlog.fast else line
         return column in backlog.fast
+
+    def _lead_over(self, key: int, heard: np.ndarray) -> int:
+        """The others may not have reported this step yet. If none has, a lead of whole hours is the likelier."""
+        most = int(np.median(heard))
+        if most + self.step in heard or (self.step < HOUR and (key - most) % HOUR == self.step):
+            most += self.step
+        return key - most
 
     def _report_clock(self, column: int, key: int, ahead: int) -> None:
         time = stamp(self.timeline.clock(key))
         self.reports.append({"status": "clock", "time": time, "sensor": self.sensors[column], "seconds_ahead": ahead})
 
-    def _drop(self, key: int, columns: list[int], why: str) -> None:
+    def _drop(self, key: int, columns: list[int], why: str, ahead: int = 0) -> None:
         step = self.backlog.waiting[key]
-        self._lost[why, key].update(column for column in columns if not math.isnan(step.pop(column)))
+        self._lost[why, key - ahead].update(column for column in columns if not math.isnan(step.pop(column)))
         if not step:
             del self.backlog.waiting[key]
 

@@ -68,11 +68,8 @@ class Watcher:
 
         layout, self.backlog = model.layout, Backlog.from_json(saved.get("backlog", {}))
         self.cursors: dict[str, Cursor] = _within("file", saved)
-        self.complaints, self.fresh, self._complained = (
-            list[str](),
-            dict.fromkeys(self.backlog.counts, 0),
-            dict[str, int](),
-        )
+        self.complaints, self.fresh = list[str](), dict.fromkeys(self.backlog.counts, 0)
+        self._complained, self._a_line = dict[str, int](), "A line"
         self._feed = Feed(layout, _within("head", saved), self._refuse)
         self._timeline = Timeline(layout, self._feed.step, self.backlog.folds)
         summed = layout.recipe.get("aggregate") == "sum"
@@ -110,6 +107,7 @@ class Watcher:
         """Lines that come together may be in any order."""
         lost = any(piece.after_loss for piece in pieces)
         for piece in pieces:
+            self._a_line = f"A line of {piece.name}" if piece.name else "A line"
             if lost:
                 self._steps.after_loss()
             number, lines = self.backlog.counts["lines"] + 1, [line for line in piece.lines if line.strip()]
@@ -133,10 +131,10 @@ class Watcher:
 
     def _add(self, line: Line, raw: bytes) -> None:
         if problem := self._steps.add(line):
-            self._passed_over(problem, f"Line {line.number:,}", raw.decode(errors="replace").strip()[:80])
+            self._passed_over(problem, self._a_line, raw.decode(errors="replace").strip()[:80])
 
-    def _refuse(self, number: int, raw: bytes, why: str) -> None:
-        self._passed_over("malformed", f"Line {number:,}", f"{raw.decode(errors='replace').strip()[:80]} {why}".strip())
+    def _refuse(self, raw: bytes, why: str) -> None:
+        self._passed_over("malformed", self._a_line, f"{raw.decode(errors='replace').strip()[:80]} {why}".strip())
 
     def _passed_over(self, problem: str, what: str, text: str) -> None:
         self._count(problem)

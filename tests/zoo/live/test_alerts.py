@@ -218,7 +218,7 @@ def test_a_crash_is_one_alert_with_its_queue_and_the_daily_jam_is_none():
 
 def test_the_page_shows_what_is_open_and_escapes_it():
     alert = {"kind": "incident", "start": "2024-02-05T08:00:00", "sensors": ["<i>"], "text": "<b>S1 fell. A & B."}
-    write_page("now.html", [alert], {"Feed": "<script>"})
+    write_page("now.html", [alert | {"end": "2024-02-05T09:00:00"}], {"Feed": "<script>"})
     page = Path("now.html").read_text()
     assert all(each in page for each in ("1 alert open", "&lt;b&gt;S1 fell", "&lt;i&gt;", "&lt;script&gt;", "refresh"))
     write_page("now.html", [], {})

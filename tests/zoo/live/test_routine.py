@@ -126,6 +126,19 @@ def test_a_fast_clock_costs_only_its_own_sensor(bite):
     assert [(each["sensor"], each["seconds_ahead"]) for each in having(messages, "clock")] == [("S3", 7200)]
 
 
+@pytest.mark.parametrize("fast", ["S0", "S1", "S5"])
+def test_a_fast_clocks_gap_names_the_steps_that_its_sensor_lost(fast):
+    data = traffic(6, 15, "15min", gaps=0)
+    rows = data.to_frame()[-60:].stack().rename("value").reset_index()
+    lost = (rows["sensor"] == fast) & rows.index.isin(range(60, 240))
+    lines = rows.assign(time=rows["time"] + lost.astype(int) * pd.Timedelta("1h")).to_csv(index=False).encode().splitlines()
+    watcher = Watcher(fit("profile", data.during(slice(-60))))
+    messages = list(watcher.feed(lines))
+    assert [each["seconds_ahead"] for each in having(messages, "clock")] == [3600, 0]
+    (gap,) = having(messages, "gap")
+    assert pd.to_datetime([gap["start"], gap["end"]]).tolist() == rows["time"][lost].iloc[[0, -1]].tolist()
+
+
 def test_a_half_written_line_waits_for_its_end(watch):
     shutil.copyfile(CASES / "feed_partial.csv", "feed.csv")
     first = watch("feed.csv")
