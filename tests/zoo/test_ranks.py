@@ -57,7 +57,7 @@ def test_two_devices_on_one_node(name, cli, port):
 
 
 def test_two_torchrun_nodes(cli, port):
-    names = zoo.models()
+    names = [name for name in zoo.models() if name != "california"]  # it needs occupancy
 
     def node(rank):
         launch = ["--nnodes", 2, "--node-rank", rank, "--master-addr", "127.0.0.1", "--master-port", port]

@@ -38,7 +38,8 @@ def test_a_slip_is_found_before_anything_runs(cli, text, message):
 
 @pytest.mark.parametrize("name", shipped("benchmarks"))
 def test_the_shipped_plans_are_sound(name):
-    assert {"random", "profile", "context"} <= {run.model for run in read_plan(shipped("benchmarks")[name])}
+    titles = {run.model.partition(",")[0] for run in read_plan(shipped("benchmarks")[name])}
+    assert {"random", "profile", "context"} <= titles
 
 
 def test_the_sweeps_command_runs_as_an_agent_would_give_it(cli):

@@ -24,6 +24,7 @@ LONG = traffic(days=140)  # among n readings, none can lie over √n deviations 
 
 @cache
 def fitted(name):
+    torch.manual_seed(0)  # whichever test asks first
     return fit(name, KNOWN)
 
 
