@@ -11,6 +11,7 @@ import pytest
 import datamodules
 import zoo
 from tests.support import fit, traffic
+from zoo.live.state import FORMAT
 from zoo.live.watcher import Watcher
 
 STORED = Path(__file__).with_name("stored")
@@ -38,8 +39,9 @@ def resume(state):
     return [sum(message["scores"].values()) for message in messages if message["status"] == "scores"]
 
 
-def test_a_stored_state_of_watch_resumes():
-    sums = resume(Path(shutil.copy(STORED / "watch.state", ".")))
+@pytest.mark.parametrize("name", ["watch.state", *(f"watch_{number}.state" for number in range(2, FORMAT + 1))])
+def test_a_stored_state_of_watch_resumes(name):
+    sums = resume(Path(shutil.copy(STORED / name, ".")))
     np.testing.assert_allclose(sums, json.loads((STORED / "watch.json").read_text()))
     assert len(sums) == 12
 
@@ -64,8 +66,8 @@ if __name__ == "__main__":
             model.detect(datamodules.read(STORED / "new.csv")).scores.to_csv(
                 STORED / f"{name}.csv", float_format="%.6g"
             )
-    if not (STORED / "watch.state").exists():
-        watcher = Watcher(zoo.load(STORED / "historical_average.ckpt"), STORED / "watch.state")
+    if not (state := STORED / f"watch_{FORMAT}.state").exists():
+        watcher = Watcher(zoo.load(STORED / "historical_average.ckpt"), state)
         list(watcher.feed((STORED / "new.csv").read_bytes().splitlines()[:13]))
         watcher.save()
-        (STORED / "watch.json").write_text(json.dumps(resume(STORED / "watch.state")) + "\n")
+        watcher.close()
