@@ -131,7 +131,9 @@ def test_a_fast_clocks_gap_names_the_steps_that_its_sensor_lost(fast):
     data = traffic(6, 15, "15min", gaps=0)
     rows = data.to_frame()[-60:].stack().rename("value").reset_index()
     lost = (rows["sensor"] == fast) & rows.index.isin(range(60, 240))
-    lines = rows.assign(time=rows["time"] + lost.astype(int) * pd.Timedelta("1h")).to_csv(index=False).encode().splitlines()
+    lines = (
+        rows.assign(time=rows["time"] + lost.astype(int) * pd.Timedelta("1h")).to_csv(index=False).encode().splitlines()
+    )
     watcher = Watcher(fit("profile", data.during(slice(-60))))
     messages = list(watcher.feed(lines))
     assert [each["seconds_ahead"] for each in having(messages, "clock")] == [3600, 0]
