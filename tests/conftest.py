@@ -16,6 +16,11 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that neither process is left to run one alone at the end."""
+    items.sort(key=lambda item: item.path.name != "test_ranks.py")
+
+
 @pytest.fixture(scope="session")
 def real():
     """The path of a real data file, or a skip."""
