@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import zoo
 from benchmarks.findings import CLOCK_ERRORS
@@ -53,13 +54,8 @@ def replay(path: Path, clock: np.ndarray, values: np.ndarray, learns: bool) -> t
         flags[week] = scorer.score(clock[week], values[week])[1] > cutoff
         if learns:
             scorer.learn(clock[week], values[week])
-        notes[week] = cutoff, resident_megabytes()
+        notes[week] = cutoff, psutil.Process().memory_info().rss / 1e6
     return flags, pd.DataFrame(notes, columns=["threshold", "MB"])
-
-
-def resident_megabytes() -> float:
-    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmRSS"))
-    return int(line.split()[1]) * 1024 / 1e6
 
 
 def muenster() -> None:

@@ -216,7 +216,7 @@ class Detector(LightningModule):
 
     def read(self, source: Any, **options: Any) -> TrafficData:
         """Like `datamodules.read`, but as the training data was read, and with what is known of its sensors."""
-        require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        self._require_fitted()
         if "fixes" in self.layout.recipe and not is_table(source) and is_fixes(source, **options):
             return self.layout.furnish(read_fixes_as(source, self.layout.recipe["fixes"], **options))
         return read_again(source, options, self.layout.recipe, self.layout.furnish)
@@ -264,6 +264,9 @@ class Detector(LightningModule):
             raise
         return self
 
+    def _require_fitted(self) -> None:
+        require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+
     def require_updates(self) -> None:
         """Refuse now what `update` would refuse whatever the data."""
         require(
@@ -271,13 +274,13 @@ class Detector(LightningModule):
             f"This {self.model_name()} cannot learn on, so fit it again on the newer data; "
             "context (revision 2, by the week or finer), incident and profile can.",
         )
-        require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        self._require_fitted()
         learnt_until(self.layout)
 
     def arrange(self, data: TrafficData) -> tuple[Readings, Placement]:
         """`data` as the fitted model takes it, and the way back."""
         require(isinstance(data, TrafficData), "Give `TrafficData` from `read`, a DataFrame or an Arrow table.")
-        require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        self._require_fitted()
         data = self.layout.named(data)
         layout = self.layout.for_sensors(data.sensors) if self.scores_new_sensors else self.layout
         readings, placement = layout.arrange(data, self.causal)
@@ -297,7 +300,7 @@ class Detector(LightningModule):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint that is enough to score new data."""
-        require(self.fitted, "The model is not fitted yet; call `zoo.fit` first.")
+        self._require_fitted()
         checkpoint.write(self._content(), Path(path))
 
     def _content(self) -> dict[str, Any]:

@@ -56,6 +56,14 @@ def assert_as_batch(messages, feed, history="hist"):
     np.testing.assert_allclose(scores_in(messages)[list(batch)], batch, rtol=2e-3, atol=1e-4)
 
 
+def fed_in_bites(name, bite):
+    lines = (CASES / name).read_bytes().splitlines()
+    fitted("hist").save("model.ckpt")
+    watcher = Watcher(zoo.load("model.ckpt"), scores=True)
+    bites = (lines[first : first + bite] for first in range(0, len(lines), bite))
+    return watcher, [each for some in bites for each in watcher.feed(some)]
+
+
 def put(name, lines):
     Path(name).write_bytes(b"".join(lines))
 
@@ -100,10 +108,7 @@ def test_what_cannot_be_found_again_is_a_gap(watch):
 
 @pytest.mark.parametrize("bite", [1, 1000])
 def test_a_wrong_year_costs_one_step(bite):
-    lines = (CASES / "feed_wrong_year.csv").read_bytes().splitlines()
-    fitted("hist").save("model.ckpt")
-    watcher = Watcher(zoo.load("model.ckpt"), scores=True)
-    messages = [each for first in range(0, len(lines), bite) for each in watcher.feed(lines[first : first + bite])]
+    watcher, messages = fed_in_bites("feed_wrong_year.csv", bite)
     times = scores_in([*messages, *watcher.finish()]).index
     assert (len(times), set(times.year)) == (119, {2024})
 
@@ -118,10 +123,7 @@ def test_a_feed_comes_back_from_hours_in_a_wrong_year(watch):
 
 @pytest.mark.parametrize("bite", [1, 1000])
 def test_a_fast_clock_costs_only_its_own_sensor(bite):
-    lines = (CASES / "feed_fast_clock.csv").read_bytes().splitlines()
-    fitted("hist").save("model.ckpt")
-    watcher = Watcher(zoo.load("model.ckpt"), scores=True)
-    messages = [each for first in range(0, len(lines), bite) for each in watcher.feed(lines[first : first + bite])]
+    watcher, messages = fed_in_bites("feed_fast_clock.csv", bite)
     assert scores_in([*messages, *watcher.finish()])[["S1", "S2"]].count().tolist() == [120, 120]
     assert [(each["sensor"], each["seconds_ahead"]) for each in having(messages, "clock")] == [("S3", 7200)]
 
