@@ -38,6 +38,7 @@ from zoo.memory import less_data, require_memory
 from zoo.panels import Panel
 from zoo.readings import Readings
 from zoo.streams import Window
+from zoo.usual_week import Given, UsualWeek, require_suited
 
 Record = TypeVar("Record", bound=NamedTuple)
 
@@ -88,7 +89,13 @@ class Detector(LightningModule):
     complete: Readings | None
     spread: Tensor
 
-    def __init__(self, threshold: float | str = "auto", clean: bool | None = None) -> None:
+    def __init__(
+        self,
+        threshold: float | str = "auto",
+        clean: bool | None = None,
+        usual_week: bool = False,
+        calibrated: bool = False,
+    ) -> None:
         """
         Args:
             threshold: Which scores are flagged. `auto` needs no labels; a share such as `1%` flags that
@@ -96,9 +103,14 @@ class Detector(LightningModule):
                 number is the score itself; `labels` takes the best F1 on the validation labels.
             clean: Learn nothing from faulty readings and wrong clocks, and take the holidays that the data
                 shows. By default `context` and `profile` do.
+            usual_week: Give the model each reading's departure from the sensor's usual week, in place of the reading.
+            calibrated: Score a reading by its distance from the expected value, in units of the sensor's usual
+                distance at that level of traffic, in place of the model's own score.
         """
         super().__init__()
-        self.save_hyperparameters(logger=False, ignore=[] if migrations.takes(type(self), "clean") else ["clean"])
+        later = ("clean", "usual_week", "calibrated")  # which a model from outside may not hand on
+        self.save_hyperparameters(logger=False, ignore=[n for n in later if not migrations.takes(type(self), n)])
+        self.usual_week, self.calibrated = usual_week, calibrated
         self._rule = thresholds.Rule.parse(threshold)
         self.cutoff: float | None = None
         self.show_progress = False
@@ -170,6 +182,10 @@ class Detector(LightningModule):
         return threshold_for_budget(
             budget, table, times, step, self.layout.sites, self._incidents if with_log else None
         )
+
+    def given(self, readings: Readings) -> Given:
+        """The data's `readings` as `estimate` and the other hooks take them, and the way back to the data's units."""
+        return Given(readings, self.kept_fields(UsualWeek, "week_") if self.usual_week else None)
 
     def keep(self, **tensors: Tensor) -> None:
         """Make fitted tensors attributes of the model and part of its checkpoint."""
@@ -274,6 +290,7 @@ class Detector(LightningModule):
             f"This {self.model_name()} cannot learn on, so fit it again on the newer data; "
             "context (revision 2, by the week or finer), incident and profile can.",
         )
+        require(not self.calibrated, "A model with `calibrated` cannot learn on, so fit it again on the newer data.")
         self._require_fitted()
         learnt_until(self.layout)
 
@@ -332,14 +349,27 @@ class Detector(LightningModule):
         self.layout = layout
         self.check(readings)
         self._require_memory(max(len(readings), len(split.data.times)), len(layout.sensors), device)
-        self.readings, self.validation_start, self._calibrating = readings, validation_start, calibrating
+        if self.usual_week:
+            require_suited(self.model_name(), readings)
+            self.keep_fields(UsualWeek.of(readings), "week_")
+        self._known, self.readings = readings, self.given(readings).readings
+        self.validation_start, self._calibrating = validation_start, calibrating
         self.complete = None if complete is None else layout.arrange(complete, labels=True)[0]
         self._incidents = log = known.incidents
         if log is not None:
             stamps = {name: from_wall_clock(layout.clock_of(pd.DatetimeIndex(log[name]))) for name in ("start", "end")}
             self._incidents = log.assign(**stamps)
         self.build()
+        self._require_options_suit()
         self._split = split
+
+    def _require_options_suit(self) -> None:
+        name, judges_readings = self.model_name(), not (self.onsets_only or self.scores_new_sensors)
+        for option in ("usual_week", "calibrated"):
+            require(
+                judges_readings or not getattr(self, option), f"{name} needs its own way to score; drop `{option}`."
+            )
+        require(not (self.usual_week and self.updates), f"{name} has a usual week of its own; drop `usual_week`.")
 
     def _surveyed(self, known: TrafficData) -> tuple[Layout, TrafficData]:
         """The layout, with what the findings take as usual, and the data to learn from."""
@@ -356,8 +386,8 @@ class Detector(LightningModule):
 
     def calibrate(self) -> None:
         """Set the spread, the threshold and the history from the data learnt from."""
-        readings = self.readings.to(self.device)
-        preset = self.preset_threshold()
+        readings = self._known.to(self.device)
+        preset = None if self.calibrated else self.preset_threshold()
         self.cutoff = preset if preset is not None and self._rule.kind == "auto" else self._measure(readings)
         self.layout = self.layout.remembering(readings, self.history_steps())
 
@@ -372,7 +402,7 @@ class Detector(LightningModule):
             return self.threshold_within(self._rule.value, scores, readings)
         cutoff = self._rule.apply(scores, readings.labels, mask)
         if cutoff is None:
-            cutoff = self.auto_threshold(scores[mask])
+            cutoff = (thresholds.tail_threshold if self.calibrated else self.auto_threshold)(scores[mask])
             cutoff = max(cutoff, LEAST_THRESHOLD) if estimate.scores is None else cutoff
         return cutoff
 
@@ -383,10 +413,10 @@ class Detector(LightningModule):
         return mask
 
     def _evaluate(self, readings: Readings) -> Estimate:
-        training = self.training
+        training, given = self.training, self.given(readings)
         try:
             with torch.no_grad(), torch.autocast(self.device.type, enabled=False):
-                estimate = self.eval().estimate(readings)
+                estimate = self.eval().estimate(given.readings)
         finally:
             self.train(training)
         require(
@@ -394,7 +424,8 @@ class Detector(LightningModule):
             f"{self.model_name()} must return `Estimate(expected)` with a row per step and a column per sensor, "
             f"here {tuple(readings.values.shape)}.",
         )
-        return estimate
+        scores = None if self.calibrated else estimate.scores
+        return replace(estimate, expected=given.back(estimate.expected), scores=scores)
 
     def _scores(self, readings: Readings, estimate: Estimate) -> Tensor:
         if estimate.scores is None:
@@ -424,7 +455,7 @@ class Detector(LightningModule):
 
     def teardown(self, stage: str) -> None:
         self._split = self._incidents = None
-        for name in ("readings", "complete"):
+        for name in ("readings", "_known", "complete"):
             vars(self).pop(name, None)
 
     def on_save_checkpoint(self, content: dict[str, Any]) -> None:

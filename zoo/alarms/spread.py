@@ -27,16 +27,21 @@ def standardise(values: Tensor, expected: Tensor, spread: Tensor) -> Tensor:
     """(T, N) absolute residuals over the spread at their expected value."""
     scores = torch.empty_like(values)
     width = _chunks(values)[0].shape[1]
-    for out, observed, normal, (levels, spreads) in zip(
+    for out, observed, normal, own in zip(
         _chunks(scores), _chunks(values), _chunks(expected), spread.split(width, dim=1), strict=True
     ):
-        level = normal.T.to(levels.dtype).contiguous()
-        upper = torch.searchsorted(levels.contiguous(), level).clamp(1, _LEVELS - 1)
-        low, high = levels.gather(1, upper - 1), levels.gather(1, upper)
-        weight = ((level - low) / (high - low)).nan_to_num().clamp(0, 1)
-        usual = torch.lerp(spreads.gather(1, upper - 1), spreads.gather(1, upper), weight)
-        out.copy_((observed - normal).abs() / usual.T)
+        out.copy_((observed - normal).abs() / spread_at(normal, own))
     return scores
+
+
+def spread_at(expected: Tensor, spread: Tensor) -> Tensor:
+    """(T, N) the spread around each expected value."""
+    levels, spreads = spread
+    level = expected.T.to(levels.dtype).contiguous()
+    upper = torch.searchsorted(levels.contiguous(), level).clamp(1, _LEVELS - 1)
+    low, high = levels.gather(1, upper - 1), levels.gather(1, upper)
+    weight = ((level - low) / (high - low)).nan_to_num().clamp(0, 1)
+    return torch.lerp(spreads.gather(1, upper - 1), spreads.gather(1, upper), weight).T
 
 
 def _chunks(table: Tensor) -> tuple[Tensor, ...]:

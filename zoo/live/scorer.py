@@ -76,7 +76,7 @@ class Scorer:
                 self._forget_from(clock[0])
         with torch.no_grad():
             if self._stream is None:
-                self._stream = self.model.stream(self._readings(*self._history())[0])
+                self._stream = self._open(self._readings(*self._history())[0])
             readings, rows = self._readings(clock, values, self._past[-1][0][-1:] if self._past else None)
             estimate = self._stream(readings)
             new = slice(-len(readings), None)
@@ -85,6 +85,11 @@ class Scorer:
         self._remember(clock, values)
         self._begun = True
         return own.expected.cpu().numpy()[rows], scores.cpu().numpy()[rows]
+
+    def _open(self, history: Readings) -> Callable[[Readings], Estimate]:
+        """A model's own stream knows nothing of `usual_week` and `calibrated`."""
+        wrapped = self.model.usual_week or self.model.calibrated
+        return Detector.stream(self.model, history) if wrapped else self.model.stream(history)
 
     def _readings(
         self, clock: np.ndarray, values: np.ndarray, after: np.ndarray | None = None

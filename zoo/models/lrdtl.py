@@ -19,7 +19,7 @@ from zoo.readings import Readings
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
     """The dynamics at one time. A matrix maps the sensors' departures from their means, in the data's units,
-    from the step before (columns) to this step (rows).
+    from the step before (columns) to this step (rows). With `usual_week`, the units are spreads around that week.
 
     Attributes:
         matrix: The system matrix.
@@ -79,6 +79,7 @@ class LRDTL(Factoriser):
         stamp = stamp.tz_localize(data.times.tz, ambiguous=True) if stamp.tz is None else stamp
         require(stamp in data.times, f"The data has no step at {time}.")
         readings, placement = self.arrange(data)
+        readings = self.given(readings).readings
         row = int(placement.rows[data.times.get_loc(stamp)])
         problem, factors, change = self.track(readings)
         residual = (problem.targets - problem.predict(factors)) * problem.mask

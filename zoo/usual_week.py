@@ -1,0 +1,60 @@
+"""What a model with `usual_week` is given in place of the readings, and the way back."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from datamodules.clock import WEEK, months_in
+from datamodules.errors import require
+from zoo.alarms.spread import fit_spread, spread_at
+from zoo.readings import Readings
+
+LEVEL = 100.0
+"""What a usual reading becomes. It is far from zero, since some models divide by the readings or take their root."""
+
+_LEAST_DAYS = 3  # with fewer, a median cannot tell which day is the odd one
+
+
+class UsualWeek(NamedTuple):
+    """(slots in a week, N) each: a sensor's median, and the spread of its readings around that."""
+
+    median: Tensor
+    spread: Tensor
+
+    @classmethod
+    def of(cls, readings: Readings) -> "UsualWeek":
+        """Where the weeks are few, it tells only workdays from weekends, or is the usual day."""
+        median = readings.weekly_median()
+        return cls(median, spread_at(median, fit_spread(readings.values, median[readings.slot(WEEK)])))
+
+
+class Given:
+    """Some readings as a model takes them.
+
+    Attributes:
+        readings: With a usual week, `LEVEL` plus each departure from its median, in spreads. Else the data's own.
+    """
+
+    def __init__(self, readings: Readings, week: UsualWeek | None) -> None:
+        self.readings, self._week = readings, week
+        if week is not None:
+            slot = readings.slot(WEEK)
+            departures = (readings.values - week.median[slot]).div_(week.spread[slot])
+            self.readings = replace(readings, values=departures.add_(LEVEL))
+
+    def back(self, values: Tensor, rows: Tensor | slice = slice(None)) -> Tensor:
+        """(..., N) what the model says of these (...) `rows`, in the data's units."""
+        if self._week is None:
+            return values
+        slot = self.readings.slot(WEEK)[rows]
+        return torch.addcmul(self._week.median[slot], values - LEVEL, self._week.spread[slot])
+
+
+def require_suited(name: str, readings: Readings) -> None:
+    require(not months_in(readings.step), f"{name} with `usual_week` needs readings by the week or finer.")
+    require(
+        readings.days >= _LEAST_DAYS,
+        f"{name} with `usual_week` needs {_LEAST_DAYS} days to learn from, and has {readings.days}.",
+    )
