@@ -1,7 +1,9 @@
 """The base of models whose score is the error of a prediction."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
+import torch
 from torch import Tensor
 
 from datamodules.errors import require
@@ -27,6 +29,22 @@ class Predictor(Detector):
     def predict(self, readings: Readings) -> Tensor:
         """(T, N) each reading as foreseen from earlier ones, in the data's units."""
         raise NotImplementedError
+
+    def forecast(self, readings: Readings, origins: Tensor, steps: int) -> Tensor:
+        """(origins, steps, N) the rows from each origin on, as foreseen from the rows before it, in the data's units.
+
+        All those rows must be in `readings`. By default each prediction stands in for its reading in the next one,
+        which takes a call of `predict` per origin and step.
+        """
+        forecasts = readings.values.new_empty(len(origins), steps, readings.values.shape[1])
+        for forecast, origin in zip(forecasts, origins.tolist(), strict=True):
+            first = max(0, origin - (self.history_steps() or origin))
+            for step in range(steps):
+                part = readings.during(slice(first, origin + step + 1))
+                forecast[step] = torch.nan
+                values = torch.cat([readings.values[first:origin], forecast[: step + 1]])
+                forecast[step] = self.predict(replace(part, values=values, wanted=len(part) - 1))[-1]
+        return forecasts
 
     def estimate(self, readings: Readings) -> Estimate:
         expected = self.predict(readings)

@@ -92,6 +92,12 @@ class Setup(LightningCLI):
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         add_output_options(parser)
         parser.add_argument("--ckpt_path", metavar="FILE", help="resume a network's training from its last.ckpt")
+        parser.add_argument(
+            "--imputation",
+            type=bool,
+            default=True,
+            help="measure how well the model fills gaps, if it does; that takes one more solve, of the last weeks",
+        )
         parser.add_class_arguments(Tracking, "wandb")
 
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:

@@ -10,7 +10,8 @@ from datamodules.errors import require
 from zoo import ranks
 from zoo.cli.messages import quieten_lightning
 from zoo.cli.parsing import Setup
-from zoo.evaluation.metrics import evaluate
+from zoo.evaluation.metrics import estimate_errors, evaluate
+from zoo.evaluation.readings import Figures
 from zoo.forecaster import Forecaster
 from zoo.report.folder import RunFolder
 from zoo.report.page import Report
@@ -35,10 +36,12 @@ def run(arguments: list[str]) -> None:
         if leading or model.shares_work:
             with ranks.together(model.shares_work):
                 found = model.to(trainer.strategy.root_device).detect(split.data)
+                errors = estimate_errors(model, split, setup.datamodule.seed, setup.config.imputation)
         ranks.leave()
         if not leading:
             return
-        metrics = evaluate(found, split)
+        metrics = Figures(evaluate(found, split))
+        metrics.join(errors)
         text = yaml.safe_dump(config, sort_keys=False)
         report = Report(found, metrics, model, split.test)
         folder.write(report, {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)})

@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from datamodules.clock import DAY
 from datamodules.errors import require
-from zoo.numerics.seasons import lagged_mean
+from zoo.numerics.seasons import lagged, lagged_mean
 from zoo.periods import period_seconds
 from zoo.predictor import Predictor
 from zoo.readings import Readings
@@ -46,3 +47,17 @@ class HistoricalAverage(Predictor, Solver):
     def predict(self, readings: Readings) -> Tensor:
         mean = lagged_mean(readings.values, readings.clock, self.period, self.window)
         return mean.where(~mean.isnan(), self.fallback[readings.slot(DAY)])
+
+    def forecast(self, readings: Readings, origins: Tensor, steps: int) -> Tensor:
+        rows = torch.arange(len(readings), device=origins.device)
+        sources = torch.cat(list(lagged(rows[:, None].double(), readings.clock, self.period, self.window)), dim=1)
+        forecasts = readings.values.new_empty(len(origins), steps, readings.values.shape[1])
+        for step in range(steps):
+            source = sources[origins + step]  # (origins, window) the rows that are averaged; NaN if there is none
+            row = source.nan_to_num().long()
+            averaged = readings.values[row].masked_fill_(source.isnan()[..., None], torch.nan)
+            which, lag = (source >= origins[:, None]).nonzero().T
+            averaged[which, lag] = forecasts[which, row[which, lag] - origins[which]]
+            mean = averaged.nanmean(dim=1)
+            forecasts[:, step] = mean.where(~mean.isnan(), self.fallback[readings.slot(DAY)[origins + step]])
+        return forecasts

@@ -106,3 +106,7 @@ class Prophet(Predictor, Solver):
         for day, change in zip(when, changes, strict=True):
             predicted.addcmul_((days - day).relu_(), change)
         return predicted
+
+    def forecast(self, readings: Readings, origins: Tensor, steps: int) -> Tensor:
+        rows = origins[:, None] + torch.arange(steps, device=origins.device)
+        return self.predict(readings.during(rows.flatten())).unflatten(0, rows.shape)

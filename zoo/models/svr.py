@@ -65,13 +65,24 @@ class SVR(Predictor, Solver):
         return machine
 
     def predict(self, readings: Readings) -> Tensor:
-        windows, predicted = self._windows(readings), torch.zeros_like(readings.values)
+        predicted = self._next(self._windows(readings)[readings.wanted :])
+        return F.pad(predicted, (0, 0, readings.wanted, 0)) * self.deviation + self.mean
+
+    def forecast(self, readings: Readings, origins: Tensor, steps: int) -> Tensor:
+        series = self._windows(readings)[origins]
+        for _ in range(steps):
+            series = torch.cat([series, self._next(series[..., -self.window :])[..., None]], dim=2)
+        return series[..., self.window :].mT * self.deviation + self.mean
+
+    def _next(self, windows: Tensor) -> Tensor:
+        """(K, N) the scaled readings that follow (K, N, window) windows."""
+        predicted = windows.new_empty(windows.shape[:2])
         for sensor, machine in enumerate(self.machines):
-            for first in range(readings.wanted, len(readings), 512):
+            for first in range(0, len(windows), 512):
                 rows = slice(first, first + 512)
                 kernel = torch.cdist(windows[rows, sensor], machine[:, :-2]).square_().div_(-self.window).exp_()
                 predicted[rows, sensor] = kernel @ machine[:, -2] + machine[0, -1]
-        return predicted * self.deviation + self.mean
+        return predicted
 
     def _windows(self, readings: Readings) -> Tensor:
         """(T, N, window) the scaled readings before each step."""

@@ -14,7 +14,7 @@ from datamodules.errors import printable
 from zoo.detection import Detection
 from zoo.findings.account import Account
 from zoo.findings.words import number, plural
-from zoo.report.text import accuracy_rows, catch_caption, catch_table
+from zoo.report.text import accuracy_rows, catch_caption, catch_table, error_tables
 
 _MOST_FINDINGS = 10
 
@@ -54,11 +54,19 @@ def print_summary(found: Detection, metrics: dict[str, Any], folder: Path) -> No
     if caption := catch_caption(metrics):
         out.print(caption)
     if catch := catch_table(metrics):
-        table = Table(catch[0][0], *(Column(heading, justify="right") for heading in catch[0][1:]), box=box.SIMPLE_HEAD)
-        for cells in catch[1:]:
-            table.add_row(*cells)
-        out.print(table)
+        out.print(_figures(catch))
+    for title, errors in error_tables(metrics):
+        out.print(title)
+        if errors:
+            out.print(_figures(errors))
     out.print(printable(f"Results are in {folder}; open {folder / 'report.html'}"), soft_wrap=True)
+
+
+def _figures(rows: list[list[str]]) -> Table:
+    table = Table(rows[0][0], *(Column(heading, justify="right") for heading in rows[0][1:]), box=box.SIMPLE_HEAD)
+    for cells in rows[1:]:
+        table.add_row(*cells)
+    return table
 
 
 def _findings(account: Account, positions: list[int], title: str) -> Table:

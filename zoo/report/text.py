@@ -3,7 +3,7 @@
 from typing import Any
 
 from zoo.evaluation.incidents import BUDGETS, LONG_QUEUE_KM
-from zoo.findings.words import plural
+from zoo.findings.words import number, plural
 
 _NOT_ACCURACY = (
     "threshold",
@@ -15,7 +15,10 @@ _NOT_ACCURACY = (
     "test_readings",
     "undefined",
     "by_rate",
+    "forecast",
+    "imputation",
 )
+_ERRORS = {"forecast": ("Forecast errors", "steps ahead"), "imputation": ("Errors in filling hidden readings", "gaps")}
 _OF_THE_LOG = ("incidents", "place_days", "false_alarms_per_place", "catch", "caught", "minutes", "chance", "long")
 _REACH = {
     "upstream": "at its sensor or the next upstream",
@@ -66,3 +69,24 @@ def catch_table(metrics: dict[str, Any]) -> list[list[str]]:
         [title, *("none" if (value := metrics[name + suffix]) is None else f"{value:{form}}" for suffix in suffixes)]
         for title, name, form in rows
     ]
+
+
+def error_tables(metrics: dict[str, Any]) -> list[tuple[str, list[list[str]]]]:
+    """A title and a table for the forecasts and for the filled gaps: a row per rule and a column per case, under a row
+    of headings. Where the errors are undefined, the title says why and the table is empty."""
+    tables: list[tuple[str, list[list[str]]]] = []
+    for name, (title, heading) in _ERRORS.items():
+        if name in metrics and metrics[name] is None:
+            tables.append((f"{title} are not measured: {metrics['undefined'][name]}.", []))
+        elif name in metrics:
+            cases = dict(metrics[name])
+            quantity = f" of {cases.pop('quantity')}" if "quantity" in cases else ""
+            rules = [rule for rule in next(iter(cases.values())) if rule != "readings"]
+            rows = [[rule.replace("_", " "), *(_errors(case[rule]) for case in cases.values())] for rule in rules]
+            tables.append((f"{title}{quantity}: MAE / RMSE / MAPE", [[heading, *cases], *rows]))
+    return tables
+
+
+def _errors(errors: dict[str, Any]) -> str:
+    share = "none" if errors["mape"] is None else f"{errors['mape']:.1%}"
+    return f"{number(errors['mae'])} / {number(errors['rmse'])} / {share}"

@@ -75,6 +75,9 @@ def log_results(run: Any, report: Report) -> None:
     metrics = {name: value for name, value in report.metrics.items() if value is not None}
     if curve := metrics.pop("catch_curve", None):
         tables["catch_curve"] = table(pd.DataFrame(curve, dtype=float))
+    for name in ("forecast", "imputation"):  # flat, so that a sweep can aim at one
+        if errors := metrics.pop(name, None):
+            metrics |= pd.json_normalize({name: errors}, sep="/").dropna(axis=1).to_dict("records")[0]
     run.log({**tables, **figures, **metrics})
 
 

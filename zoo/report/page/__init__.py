@@ -23,7 +23,7 @@ from zoo.report.page.histories import histories
 from zoo.report.page.listing import entries
 from zoo.report.page.packing import pack, plain
 from zoo.report.tables import flatten
-from zoo.report.text import accuracy_rows, catch_caption, catch_table
+from zoo.report.text import accuracy_rows, catch_caption, catch_table, error_tables
 
 _WORST_SENSORS, _TABLE_ROWS = 8, 40
 _SCRIPTS = ("unpack", "draw", "marks", "map", "history", "card", "filters", "calendar", "start")
@@ -88,6 +88,7 @@ class Report:
             accuracy=accuracy_rows(self.metrics),
             catch_caption=catch_caption(self.metrics),
             catch=catch_table(self.metrics),
+            errors=[(title, rows) for title, rows in error_tables(self.metrics) if rows],
             curve="precision_recall" in self._figures,
             panels=[
                 (panel, flatten(panel.content.head(_TABLE_ROWS)).round(2) if panel.kind == "table" else None)

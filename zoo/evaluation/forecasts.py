@@ -1,0 +1,92 @@
+"""A predictor's errors some steps ahead, beside those of the trivial rules. docs/evaluation.md defines them."""
+
+from itertools import count
+from math import gcd
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from datamodules.clock import DAY
+from datamodules.split import Split
+from zoo.evaluation.estimates import Undefined, compare, later_rows, main_columns
+from zoo.numerics.groups import group_sum
+from zoo.numerics.seasons import last_true
+from zoo.predictor import Predictor
+from zoo.readings import Readings
+
+HORIZONS = (1, 3, 6, 12)
+_MOST_ORIGINS = 500
+_MOST_ORIGINS_ONE_BY_ONE = 50  # for the default `forecast`
+_AFTER_A_LABEL = 12  # steps in which no forecast starts, since it would rest on the anomaly
+
+
+def forecast_errors(model: Predictor, split: Split) -> dict[str, Any]:
+    """By the number of steps ahead, on the test span."""
+    data = split.data
+    later = later_rows(data, split.known)
+    if not later.any():
+        raise Undefined("no time steps are held out, as by `--data.test 0.2`")
+    readings, placement = model.arrange(data)
+    first = int(placement.rows[later.argmax()])
+    steps = max(horizon for horizon in HORIZONS if horizon <= len(readings) - first)
+    origins = _origins(model, first, len(readings) - steps + 1)
+    rows = origins[:, None] + torch.arange(steps)
+    with torch.no_grad():
+        forecasts = model.eval().forecast(readings, origins.to(model.device), steps).cpu()
+
+    readings = readings.to(torch.device("cpu"))
+    main, named = main_columns(data)
+    columns = np.flatnonzero(main & (placement.columns >= 0))
+    readings, forecasts = readings.select(own := torch.from_numpy(placement.columns[columns])), forecasts[..., own]
+    labels = torch.zeros_like(readings.observed)
+    if data.labels is not None:
+        labels[placement.rows] = torch.from_numpy(data.labels[:, columns])
+
+    values, last_label = readings.values, last_true(labels)[rows]
+    disturbed = last_label >= (origins - _AFTER_A_LABEL).clamp(min=0)[:, None, None]
+    broken = (~readings.follows[rows]).cumsum(dim=1) > 0
+    truth = values[rows].masked_fill(disturbed | broken[..., None], torch.nan)
+    normal = values[:first].masked_fill(labels[:first], torch.nan)
+    estimates = {
+        "model": forecasts,
+        "persistence": values.gather(0, last_true(readings.observed)[origins - 1].clamp(min=0))[:, None],
+        "seasonal_mean": _seasonal_mean(normal, _season(readings, model.layout.cycle_seconds), rows),
+        "constant": normal.nanmean(dim=0),
+    }
+    errors = {
+        str(ahead): compare(
+            truth[:, ahead - 1], {name: each.expand_as(truth)[:, ahead - 1] for name, each in estimates.items()}
+        )
+        for ahead in HORIZONS
+        if ahead <= steps
+    }
+    if not any(errors.values()):
+        raise Undefined("the test span has no normal reading to foresee")
+    return named | {ahead: each for ahead, each in errors.items() if each}
+
+
+def _origins(model: Predictor, first: int, end: int) -> Tensor:
+    """Evenly spaced, by a stride that comes round to every time of day."""
+    most = _MOST_ORIGINS_ONE_BY_ONE if type(model).forecast is Predictor.forecast else _MOST_ORIGINS
+    strides = count(-(-(end - first) // most))
+    return torch.arange(first, end, next(each for each in strides if gcd(each, model.layout.cycle_steps) == 1))
+
+
+def _season(readings: Readings, cycle: int) -> Tensor:
+    """(T,) a number for each time of day on workdays and on weekends; for longer steps, for each step of the cycle."""
+    return 2 * readings.slot(cycle) + (readings.weekend if cycle == DAY else 0)
+
+
+def _seasonal_mean(normal: Tensor, season: Tensor, rows: Tensor) -> Tensor:
+    """The mean of `normal`, the first rows, in the season of each of `rows`. Failing that, over both kinds of day,
+    or over all."""
+    mean = normal.nanmean(dim=0)
+    for group in (season // 2, season):
+        total, number = (
+            group_sum(each, group[: len(normal)], int(group.max()) + 1)[group[rows]]
+            for each in (normal.nan_to_num(), (~normal.isnan()).double())
+        )
+        mean = torch.where(number > 0, total / number, mean)
+    return mean
