@@ -23,6 +23,7 @@ class Decomposer(Solver):
     together with the last two weeks of training.
     """
 
+    usual_level = 0.0  # the normal part is shrunk towards zero, which is then the usual week
     scale: Tensor
 
     def __init__(self, tolerance: float = 1e-5, max_iterations: int = 300, **kwargs: Any) -> None:

@@ -27,6 +27,7 @@ from datamodules.split import Split
 from datamodules.trajectories import is_fixes, read_fixes_as
 from zoo import checkpoint, migrations
 from zoo.alarms import thresholds
+from zoo.alarms.calibration import calibrated_scores, fit_hours
 from zoo.alarms.catching import threshold_for_budget
 from zoo.alarms.events import AnomalyType
 from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
@@ -83,11 +84,15 @@ class Detector(LightningModule):
     cleans: ClassVar[bool] = False
     """The default of `clean`. A paper's method learns from the data as it is, as in its paper."""
 
+    usual_level: ClassVar[float] = 100.0
+    """What a usual reading becomes with `usual_week`: far from zero, for models that take ratios or roots."""
+
     anomaly_types: ClassVar[tuple[AnomalyType, ...]] = ()
 
     layout: Layout
     complete: Readings | None
     spread: Tensor
+    spread_by_hour: Tensor
 
     def __init__(
         self,
@@ -105,7 +110,7 @@ class Detector(LightningModule):
                 shows. By default `context` and `profile` do.
             usual_week: Give the model each reading's departure from the sensor's usual week, in place of the reading.
             calibrated: Score a reading by its distance from the expected value, in units of the sensor's usual
-                distance at that level of traffic, in place of the model's own score.
+                distance at that level of traffic and hour, in place of the model's own score.
         """
         super().__init__()
         later = ("clean", "usual_week", "calibrated")  # which a model from outside may not hand on
@@ -185,7 +190,7 @@ class Detector(LightningModule):
 
     def given(self, readings: Readings) -> Given:
         """The data's `readings` as `estimate` and the other hooks take them, and the way back to the data's units."""
-        return Given(readings, self.kept_fields(UsualWeek, "week_") if self.usual_week else None)
+        return Given(readings, self.kept_fields(UsualWeek, "week_") if self.usual_week else None, self.usual_level)
 
     def keep(self, **tensors: Tensor) -> None:
         """Make fitted tensors attributes of the model and part of its checkpoint."""
@@ -395,6 +400,8 @@ class Detector(LightningModule):
         estimate = self._evaluate(readings)
         if estimate.scores is None:
             self.keep(spread=fit_spread(readings.values, estimate.expected))
+        if self.calibrated:
+            self.keep(spread_by_hour=fit_hours(readings, estimate.expected, self.spread))
         scores = self._scores(readings, estimate)
         mask = self._calibration_mask(readings, self.validation_start, self._calibrating) & ~scores.isnan()
         require(mask.any(), "No reading is left to set the threshold from; give more data.")
@@ -428,6 +435,8 @@ class Detector(LightningModule):
         return replace(estimate, expected=given.back(estimate.expected), scores=scores)
 
     def _scores(self, readings: Readings, estimate: Estimate) -> Tensor:
+        if self.calibrated:
+            return calibrated_scores(readings, estimate.expected, self.spread, self.spread_by_hour)
         if estimate.scores is None:
             return standardise(readings.values, estimate.expected, self.spread)
         return estimate.scores.masked_fill(~readings.observed, torch.nan)

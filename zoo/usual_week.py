@@ -6,13 +6,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from datamodules.clock import WEEK, months_in
+from datamodules.clock import HOUR, WEEK, months_in
 from datamodules.errors import require
 from zoo.alarms.spread import fit_spread, spread_at
 from zoo.readings import Readings
-
-LEVEL = 100.0
-"""What a usual reading becomes. It is far from zero, since some models divide by the readings or take their root."""
 
 _LEAST_DAYS = 3  # with fewer, a median cannot tell which day is the odd one
 
@@ -27,6 +24,10 @@ class UsualWeek(NamedTuple):
     def of(cls, readings: Readings) -> "UsualWeek":
         """Where the weeks are few, it tells only workdays from weekends, or is the usual day."""
         median = readings.weekly_median()
+        if readings.step < HOUR:  # what sets a weekday apart rests on few readings, and changes slowly
+            of_kind = readings.weekly_median(by_weekday=None)
+            own = median - of_kind
+            median = of_kind + (own.roll(1, 0) + 2 * own + own.roll(-1, 0)) / 4
         return cls(median, spread_at(median, fit_spread(readings.values, median[readings.slot(WEEK)])))
 
 
@@ -34,22 +35,22 @@ class Given:
     """Some readings as a model takes them.
 
     Attributes:
-        readings: With a usual week, `LEVEL` plus each departure from its median, in spreads. Else the data's own.
+        readings: With a usual week, `level` plus each departure from its median, in spreads. Else the data's own.
     """
 
-    def __init__(self, readings: Readings, week: UsualWeek | None) -> None:
-        self.readings, self._week = readings, week
+    def __init__(self, readings: Readings, week: UsualWeek | None, level: float) -> None:
+        self.readings, self._week, self._level = readings, week, level
         if week is not None:
             slot = readings.slot(WEEK)
             departures = (readings.values - week.median[slot]).div_(week.spread[slot])
-            self.readings = replace(readings, values=departures.add_(LEVEL))
+            self.readings = replace(readings, values=departures.add_(level))
 
     def back(self, values: Tensor, rows: Tensor | slice = slice(None)) -> Tensor:
         """(..., N) what the model says of these (...) `rows`, in the data's units."""
         if self._week is None:
             return values
         slot = self.readings.slot(WEEK)[rows]
-        return torch.addcmul(self._week.median[slot], values - LEVEL, self._week.spread[slot])
+        return torch.addcmul(self._week.median[slot], values - self._level, self._week.spread[slot])
 
 
 def require_suited(name: str, readings: Readings) -> None:

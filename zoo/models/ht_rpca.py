@@ -29,7 +29,8 @@ class HTRPCA(Decomposer):
             delay: The embedding length τ, in steps; best the data's period. By default one day's steps,
                 or a week's for daily data.
             gamma: The weight of the sparse part; a higher one leaves less in it. By default
-                0.6 / sqrt(delay x a Fourier slice's longer side x the share of readings observed).
+                0.6 / sqrt(delay x a Fourier slice's longer side x the share of readings observed),
+                and a quarter of that with `usual_week`, which leaves the low-rank part little to explain.
             growth: The factor by which the penalty ρ grows per iteration; a higher one is faster and rougher.
         """
         super().__init__(**kwargs)
@@ -55,12 +56,14 @@ class HTRPCA(Decomposer):
     def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
         sensors, steps = matrix.shape
         side = max(sensors, steps - self.delay + 1)
+        # Departures have no large singular value. From a small share of theirs, ρ would outgrow the search.
+        weight, start = (0.15, 1.0) if self.usual_week else (0.6, 0.05)
         return decompose(
             matrix,
             observed,
             partial(shrink_hankel, delay=self.delay, map_slices=_over_ranks_and_cores),
-            gamma=self.gamma or 0.6 * (self.delay * side * float(observed.double().mean())) ** -0.5,
-            first_threshold=0.05 * largest_singular_value(matrix, self.delay),
+            gamma=self.gamma or weight * (self.delay * side * float(observed.double().mean())) ** -0.5,
+            first_threshold=start * largest_singular_value(matrix, self.delay),
             growth=self.growth,
             tolerance=self.tolerance,
             max_iterations=self.max_iterations,
