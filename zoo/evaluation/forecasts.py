@@ -33,13 +33,16 @@ def forecast_errors(model: Predictor, split: Split) -> dict[str, Any]:
     steps = max(horizon for horizon in HORIZONS if horizon <= len(readings) - first)
     origins = _origins(model, first, len(readings) - steps + 1)
     rows = origins[:, None] + torch.arange(steps)
+    given = model.given(readings)
     with torch.no_grad():
-        forecasts = model.eval().forecast(readings, origins.to(model.device), steps).cpu()
+        forecasts = model.eval().forecast(given.readings, origins.to(model.device), steps)
+    forecasts = given.back(forecasts, rows.to(model.device)).cpu()
 
     readings = readings.to(torch.device("cpu"))
     main, named = main_columns(data)
     columns = np.flatnonzero(main & (placement.columns >= 0))
-    readings, forecasts = readings.select(own := torch.from_numpy(placement.columns[columns])), forecasts[..., own]
+    own = torch.from_numpy(placement.columns[columns])
+    readings, forecasts = readings.select(own), forecasts[..., own]
     labels = torch.zeros_like(readings.observed)
     if data.labels is not None:
         labels[placement.rows] = torch.from_numpy(data.labels[:, columns])

@@ -65,7 +65,7 @@ def _unlearnt(model: Detector, split: Split) -> np.ndarray:
         return later[:, None]
     if split.training_sensors is not None and model.scores_new_sensors:
         return split.test
-    if isinstance(model, Decomposer) and not model.hparams.get("usual_week"):  # it keeps only each sensor's size
+    if isinstance(model, Decomposer) and not model.usual_week:  # it keeps only each sensor's size
         return split.test if split.test.any() else np.array(True)
     raise Undefined("the model has learnt from every reading, so hold some out, as by `--data.test 0.2`")
 

@@ -31,7 +31,10 @@ def test_a_run_writes_its_folder_and_its_config_repeats_it(cli):
     assert pd.read_csv("first/events.csv")["readings"].sum() == scores["flag"].sum()
 
     cli("train", "--config", "first/config.yaml", "--out", "again")
-    cli("train", "--config", "first/config.yaml", "--out", "other", "--seed_everything", 4)
+    cli("train", "--config", "first/config.yaml", "--out", "other", "--seed_everything", 4, "--imputation", "false")
+    first, again, other = (json.loads(Path(run, "metrics.json").read_text()) for run in ("first", "again", "other"))
+    assert first["imputation"] == again["imputation"]
+    assert "imputation" not in other
     assert pd.read_parquet("again/scores.parquet").equals(scores)
     assert not pd.read_parquet("other/scores.parquet").equals(scores)
 
@@ -50,6 +53,16 @@ def test_train_py_logs_to_wandb_offline_without_an_account(tmp_path, monkeypatch
     (log,) = Path("run/wandb").glob("offline-run-*/*.wandb")
     for logged in (b"solver/residual", b"average_precision", b"top_events", b"zoo.models.rpca.RPCA"):
         assert logged in log.read_bytes()
+    assert b"imputation/blocks/model/mae" in log.read_bytes()
+
+
+def test_a_predictors_run_has_its_forecast_errors(cli):
+    printed = cli(*SMALL, "--model", "historical_average", "--out", "run")
+    errors = json.loads(Path("run/metrics.json").read_text())["forecast"]
+    assert list(errors) == ["1", "3", "6", "12"]
+    for text in (printed, Path("run/report.html").read_text()):
+        assert "Forecast errors" in text
+        assert f"{errors['12']['persistence']['mape']:.1%}" in text
 
 
 def test_online_without_an_account_is_refused_before_any_connection(cli, monkeypatch, tmp_path):
