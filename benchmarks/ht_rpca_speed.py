@@ -1,14 +1,17 @@
-"""One shrinkage step against the direct form, and `rpca` against TensorLy."""
+"""One shrinkage step against the best plain form, and `rpca` against TensorLy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import torch
+from torch import Tensor
 
 import datamodules
 from benchmarks.harness import fit_quietly, in_new_process, print_table, real_data, timed
-from benchmarks.reference.hankel import shrink_hankel_directly
+from benchmarks.reference.hankel import shrink_hankel_by_grams
 from datamodules.simulate.low_rank import simulate_low_rank
+from zoo.numerics.batches import map_in_threads
 from zoo.numerics.hankel import largest_singular_value, shrink_hankel
 
 CASES = {
@@ -17,28 +20,36 @@ CASES = {
 }
 
 
-def one_step(case: str, direct: bool) -> tuple[np.ndarray, float]:
+def one_step(case: str, plain: bool) -> tuple[np.ndarray, float, float]:
+    """The result and its seconds; for our form, also the seconds of the eigendecompositions, which both forms share."""
     file, steps, delay, repeats = CASES[case]
     matrix = torch.from_numpy(datamodules.read(real_data(file)).values[:steps].T.copy())
     matrix /= matrix.abs().max()
-    threshold = 0.01 * largest_singular_value(matrix, delay)
-    shrink = shrink_hankel_directly if direct else shrink_hankel
-    result, seconds = timed(lambda: shrink(matrix, threshold, delay), repeats if direct else 3)
-    return result.numpy(), seconds
+    threshold, shared = 0.01 * largest_singular_value(matrix, delay), []
+
+    def clocked(function: Callable[[Tensor], Tensor], grams: Tensor) -> Tensor:
+        result, seconds = timed(lambda: map_in_threads(function, grams))
+        shared.append(seconds)
+        return result
+
+    shrink = shrink_hankel_by_grams if plain else partial(shrink_hankel, map_slices=clocked)
+    result, seconds = timed(lambda: shrink(matrix, threshold, delay), repeats if plain else 3)
+    return result.numpy(), seconds, min(shared, default=np.nan)
 
 
 def steps() -> Iterator[dict[str, object]]:
     for case in CASES:
-        (ours, our_time), our_memory = in_new_process(one_step, case, False)
-        (direct, direct_time), direct_memory = in_new_process(one_step, case, True)
+        (ours, our_time, shared), our_memory = in_new_process(one_step, case, False)
+        (plain, plain_time, _), plain_memory = in_new_process(one_step, case, True)
         yield {
             "case": case,
-            "direct s": direct_time,
+            "plain s": plain_time,
             "ours s": our_time,
-            "speed-up": direct_time / our_time,
-            "direct GB": direct_memory,
+            "speed-up": plain_time / our_time,
+            "eigendecompositions s": shared,
+            "plain GB": plain_memory,
             "ours GB": our_memory,
-            "largest difference": float(np.abs(ours - direct).max()),
+            "largest difference": float(np.abs(ours - plain).max()),
         }
 
 

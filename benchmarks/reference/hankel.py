@@ -1,7 +1,12 @@
-"""HT-RPCA's shrinkage step as the paper writes it."""
+"""HT-RPCA's shrinkage step as the paper writes it, and as a careful user would."""
+
+from functools import partial
 
 import torch
 from torch import Tensor
+
+from zoo.numerics.batches import map_in_threads
+from zoo.numerics.shrinkage import removal_operator
 
 
 def shrink_hankel_directly(matrix: Tensor, threshold: float, delay: int) -> Tensor:
@@ -18,3 +23,20 @@ def shrink_hankel_directly(matrix: Tensor, threshold: float, delay: int) -> Tens
         total[shift : shift + windows] += tensor[shift]
         copies[shift : shift + windows] += 1
     return (total / copies).T
+
+
+def shrink_hankel_by_grams(matrix: Tensor, threshold: float, delay: int, chunk: int = 128) -> Tensor:
+    """The fastest form that we found which builds the slices: a real FFT of `chunk` windows at a time, to stay near
+    the cache, and the eigenvectors of each slice's Gram matrix in place of its SVD."""
+    sensors, steps = matrix.shape
+    chunks = [torch.fft.rfft(part).permute(2, 0, 1).contiguous() for part in matrix.unfold(1, delay, 1).split(chunk, 1)]
+    grams = chunks[0].new_zeros(len(chunks[0]), sensors, sensors)
+    for slices in chunks:
+        grams.baddbmm_(slices, slices.mH)
+    removal = map_in_threads(partial(removal_operator, threshold=threshold), grams)
+    removed, copies = torch.zeros_like(matrix), matrix.new_zeros(steps)
+    for number, slices in enumerate(chunks):
+        for first, part in enumerate(torch.fft.irfft(removal @ slices, n=delay, dim=0), number * chunk):
+            removed[:, first : first + part.shape[1]] += part
+            copies[first : first + part.shape[1]] += 1
+    return matrix - removed / copies

@@ -2,7 +2,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.reference.hankel import shrink_hankel_directly
+from benchmarks.reference.hankel import shrink_hankel_by_grams, shrink_hankel_directly
 from zoo.numerics.batches import map_in_threads
 from zoo.numerics.hankel import largest_singular_value, shrink_hankel
 from zoo.numerics.shrinkage import shrink_matrix
@@ -23,6 +23,11 @@ def test_it_still_does_when_rows_and_slices_are_chunked():
     matrix = noise(120, 200)
     expected = shrink_hankel_directly(matrix, 60.0, 48)
     torch.testing.assert_close(shrink_hankel(matrix, 60.0, 48), expected, atol=1e-10, rtol=0)
+
+
+def test_the_benchmarks_plain_form_equals_the_direct_one():
+    matrix = noise(6, 50)
+    torch.testing.assert_close(shrink_hankel_by_grams(matrix, 20.0, 9, 16), shrink_hankel_directly(matrix, 20.0, 9))
 
 
 def test_nothing_survives_the_largest_singular_value():
