@@ -39,7 +39,7 @@ from zoo.memory import less_data, require_memory
 from zoo.panels import Panel
 from zoo.readings import Readings
 from zoo.streams import Window
-from zoo.usual_week import Given, UsualWeek, require_suited
+from zoo.usual_week import Given, UsualWeek, lacking
 
 Record = TypeVar("Record", bound=NamedTuple)
 
@@ -84,8 +84,8 @@ class Detector(LightningModule):
     cleans: ClassVar[bool] = False
     """The default of `clean`. A paper's method learns from the data as it is, as in its paper."""
 
-    usual_level: ClassVar[float] = 100.0
-    """What a usual reading becomes with `usual_week`: far from zero, for models that take ratios or roots."""
+    usual_level: ClassVar[float] = 10.0
+    """What a usual reading becomes with `usual_week`: above zero, for models that take ratios or roots."""
 
     anomaly_types: ClassVar[tuple[AnomalyType, ...]] = ()
 
@@ -110,7 +110,8 @@ class Detector(LightningModule):
                 shows. By default `context` and `profile` do.
             usual_week: Give the model each reading's departure from the sensor's usual week, in place of the reading.
             calibrated: Score a reading by its distance from the expected value, in units of the sensor's usual
-                distance at that level of traffic and hour, in place of the model's own score.
+                distance at that level of traffic and hour, in place of the model's own score. With both, the model
+                is given no departure beyond three spreads.
         """
         super().__init__()
         later = ("clean", "usual_week", "calibrated")  # which a model from outside may not hand on
@@ -190,7 +191,8 @@ class Detector(LightningModule):
 
     def given(self, readings: Readings) -> Given:
         """The data's `readings` as `estimate` and the other hooks take them, and the way back to the data's units."""
-        return Given(readings, self.kept_fields(UsualWeek, "week_") if self.usual_week else None, self.usual_level)
+        week = self.kept_fields(UsualWeek, "week_") if self.usual_week else None
+        return Given(readings, week, self.usual_level, capped=self.calibrated)
 
     def keep(self, **tensors: Tensor) -> None:
         """Make fitted tensors attributes of the model and part of its checkpoint."""
@@ -355,7 +357,8 @@ class Detector(LightningModule):
         self.check(readings)
         self._require_memory(max(len(readings), len(split.data.times)), len(layout.sensors), device)
         if self.usual_week:
-            require_suited(self.model_name(), readings)
+            need = lacking(readings.step, readings.days)
+            require(need is None, f"{self.model_name()} with `usual_week` needs {need}.")
             self.keep_fields(UsualWeek.of(readings), "week_")
         self._known, self.readings = readings, self.given(readings).readings
         self.validation_start, self._calibrating = validation_start, calibrating
@@ -369,11 +372,9 @@ class Detector(LightningModule):
         self._split = split
 
     def _require_options_suit(self) -> None:
-        name, judges_readings = self.model_name(), not (self.onsets_only or self.scores_new_sensors)
-        for option in ("usual_week", "calibrated"):
-            require(
-                judges_readings or not getattr(self, option), f"{name} needs its own way to score; drop `{option}`."
-            )
+        name, asked = self.model_name(), "usual_week" if self.usual_week else "calibrated" if self.calibrated else None
+        plain = self.onsets_only or self.scores_new_sensors
+        require(not (asked and plain), f"{name} needs the readings as they are and its own scores; drop `{asked}`.")
         require(not (self.usual_week and self.updates), f"{name} has a usual week of its own; drop `usual_week`.")
 
     def _surveyed(self, known: TrafficData) -> tuple[Layout, TrafficData]:

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import HOUR, WEEK, months_in
-from datamodules.errors import require
 from zoo.alarms.spread import fit_spread, spread_at
 from zoo.readings import Readings
 
+_CAP = 3  # spreads
 _LEAST_DAYS = 3  # with fewer, a median cannot tell which day is the odd one
 
 
@@ -35,14 +35,17 @@ class Given:
     """Some readings as a model takes them.
 
     Attributes:
-        readings: With a usual week, `level` plus each departure from its median, in spreads. Else the data's own.
+        readings: With a `week`, `level` plus each departure from its median, in spreads. Else the data's own.
     """
 
-    def __init__(self, readings: Readings, week: UsualWeek | None, level: float) -> None:
+    def __init__(self, readings: Readings, week: UsualWeek | None, level: float, capped: bool) -> None:
+        """With `capped`, a model cannot follow a large departure. Nor can it then score one: its caller must."""
         self.readings, self._week, self._level = readings, week, level
         if week is not None:
             slot = readings.slot(WEEK)
             departures = (readings.values - week.median[slot]).div_(week.spread[slot])
+            if capped:
+                departures.clamp_(-_CAP, _CAP)
             self.readings = replace(readings, values=departures.add_(level))
 
     def back(self, values: Tensor, rows: Tensor | slice = slice(None)) -> Tensor:
@@ -53,9 +56,8 @@ class Given:
         return torch.addcmul(self._week.median[slot], values - self._level, self._week.spread[slot])
 
 
-def require_suited(name: str, readings: Readings) -> None:
-    require(not months_in(readings.step), f"{name} with `usual_week` needs readings by the week or finer.")
-    require(
-        readings.days >= _LEAST_DAYS,
-        f"{name} with `usual_week` needs {_LEAST_DAYS} days to learn from, and has {readings.days}.",
-    )
+def lacking(step: int, days: int) -> str | None:
+    """What a usual week needs, if steps of so many seconds on so many calendar days do not give it."""
+    if months_in(step):
+        return "readings by the week or finer"
+    return f"readings on {_LEAST_DAYS} days, not {days}" if days < _LEAST_DAYS else None

@@ -9,10 +9,13 @@ models:
   gpr:
   historical_average: {score: standardised}
   ht_rpca: {growth: 1.4, tolerance: 1.0e-4}
+  ht_rpca, usual week: {model: ht_rpca, usual_week: true, calibrated: true, growth: 1.4, tolerance: 1.0e-4}
   lrdtl: {rank: 0.5, tolerance: 1.0e-3}
+  lrdtl, usual week: {model: lrdtl, usual_week: true, calibrated: true}
   pca:
   periodic_knn:
   prmf:
+  profile, calibrated: {model: profile, calibrated: true}
   prophet: {score: standardised}
   rpca:
   rpca_l2:
@@ -22,6 +25,7 @@ models:
   stawnet: {score: standardised, batch_size: 256}
   svr: {score: standardised}
   swtf:
+  swtf, usual week: {model: swtf, usual_week: true, calibrated: true}
   telemanom: {score: standardised, batch_size: 256}
   three_sigma:
   tmf: {rank: 0.5, tolerance: 1.0e-3}

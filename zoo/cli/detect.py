@@ -9,6 +9,7 @@ from zoo.cli.options import Parser, add_output_options, add_reading_options, all
 
 if TYPE_CHECKING:
     from datamodules.data import TrafficData
+    from zoo.detector import Detector
 
 
 def run(arguments: list[str]) -> None:
@@ -24,6 +25,11 @@ def run(arguments: list[str]) -> None:
         help="a score above which to flag, a share such as 1%%, or false alarms per sensor such as 0.25/day",
     )
     parser.add_argument("--causal", action="store_true", help="fit a model that `watch` takes")
+    parser.add_argument(
+        "--plain",
+        action="store_true",
+        help="give ht_rpca, swtf, lrdtl, tmf or a network the readings, not their departure from the usual week",
+    )
     add_reading_options(parser)
     options = parser.parse_intermixed_args(arguments)
     data = read_data(options)
@@ -44,11 +50,36 @@ def run(arguments: list[str]) -> None:
     name = options.model or _choose(data, options.threshold)
     cls = find_class(name)
     wanted = {"causal": options.causal and (takes(cls, "causal") or not cls.causal), "clean": takes(cls, "clean")}
+    if not options.plain and _on_departures(cls, data):
+        wanted |= {"usual_week": True, "calibrated": True}
     model = create(name, threshold=options.threshold, **{argument: True for argument in wanted if wanted[argument]})
     found = fit(model, data).detect(data)
     metrics = evaluate(found)
     folder.write(Report(found, metrics, model), {"model.ckpt": model.save})
     print_summary(found, metrics, folder.path)
+
+
+def _on_departures(cls: "type[Detector]", data: "TrafficData") -> bool:
+    """Whether to give it the usual week. These models learn from the recent readings, and so follow a long anomaly."""
+    from datamodules.clock import DAY, wall_clock
+    from zoo.factoriser import Factoriser
+    from zoo.forecaster import Forecaster
+    from zoo.migrations import takes
+    from zoo.models.ht_rpca import HTRPCA
+    from zoo.models.swtf import SWTF
+    from zoo.usual_week import lacking
+
+    if not (issubclass(cls, (HTRPCA, SWTF, Factoriser, Forecaster)) and takes(cls, "usual_week")):
+        return False
+    name, step = cls.model_name(), int(data.step.total_seconds())
+    if need := lacking(step, len(set(wall_clock(data.times, step) // DAY))):
+        print(f"\nA usual week needs {need}, so {name} runs on the readings as they are.")
+        return False
+    print(
+        f"\n{name} runs on each reading's departure from the usual week, and its residual is the score; "
+        "--plain turns both off."
+    )
+    return True
 
 
 def _choose(data: "TrafficData", threshold: str) -> str:

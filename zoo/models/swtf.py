@@ -125,6 +125,8 @@ class SWTF(Solver):
     def estimate(self, readings: Readings) -> Estimate:
         habit, short, long, spatial, fitted = self._statistics(readings)
         habit = habit * (self.usual.amax(dim=0) > self.usual.amin(dim=0))  # a flat sensor has no rhythm of its own
+        if self.usual_week or self.calibrated:  # a habit is then part of what is expected
+            habit = torch.zeros_like(habit)
         abrupt = _came_in_one_step(long.nan_to_num())
         habit, short, long, network = (
             z.abs() / delta for z, delta in zip((habit, short, long, spatial), self.deltas, strict=True)

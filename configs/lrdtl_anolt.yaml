@@ -1,0 +1,8 @@
+# LRDTL on the departure from the usual week, which its paper does not do. Add --data.path 2019.parquet
+model:
+  class_path: zoo.models.lrdtl.LRDTL
+  init_args:
+    usual_week: true
+    calibrated: true
+data:
+  class_path: datamodules.AnoLT
