@@ -19,15 +19,16 @@ class Injection:
     Args:
         kind: `incidents` scales the readings at a sensor and, more weakly, at its neighbours.
             `duration` and `radius` follow Sun et al. and set readings beyond the sensor's own extremes:
-            at every sensor, or at all sensors around a point.
-        every: One anomaly starts in each stretch of so many steps (for `duration`, one per sensor).
+            at every sensor, or at all sensors around a point. `gradual` takes 30 to 70% off the readings of
+            every sensor, building up and recovering over a fifth to two fifths of the duration each.
+        every: One anomaly starts in each stretch of so many steps (for `duration` and `gradual`, per sensor).
         duration: The steps that an anomaly lasts.
         direction: Only drops, or drops and surges in equal shares.
         margin: How far beyond the extreme a reading is set, from and to, in the data's units.
         radius: In metres. Without coordinates, each 500 m count as one hop in the graph.
     """
 
-    kind: Literal["incidents", "duration", "radius"] = "incidents"
+    kind: Literal["incidents", "duration", "radius", "gradual"] = "incidents"
     every: int = 400
     duration: int = 10
     direction: Literal["drops", "mixed"] = "drops"
@@ -35,7 +36,8 @@ class Injection:
     radius: float = 1000.0
 
     def _check(self) -> None:
-        require(self.kind in ("incidents", "duration", "radius"), f"No injection is called {self.kind!r}.")
+        kinds = "incidents", "duration", "radius", "gradual"
+        require(self.kind in kinds, f"No injection is called {self.kind!r}.")
         require(self.direction in ("drops", "mixed"), "`direction` must be drops or mixed.")
         require(0 < self.duration <= self.every, "`duration` must be at least 1 and at most `every`.")
         require(self.radius >= 0, "`radius` must not be negative.")
@@ -48,7 +50,7 @@ class Injection:
         self._check()
         require(len(data.times) >= self.duration, "The data is shorter than one injected anomaly.")
         random = np.random.default_rng([seed, 1])
-        plant = self._scale if self.kind == "incidents" else self._exceed
+        plant = self._scale if self.kind in ("incidents", "gradual") else self._exceed
         values = np.where(data.observed, plant(data, random), np.nan)
         changed = data.observed & (values != data.values)
         labels = changed if data.labels is None else changed | data.labels
@@ -65,13 +67,24 @@ class Injection:
     def _scale(self, data: TrafficData, random: np.random.Generator) -> np.ndarray:
         sites = data.sites
         factor, graph = np.ones((len(data.times), len(sites))), sites.graph
-        for start in self._starts(len(factor), random):
-            sensor, change = random.integers(len(sites)), draw_change(random, self._surge_share)
-            spread_incident(factor, graph, start, int(sensor), self.duration, change)
+        if self.kind == "gradual":
+            for column in factor.T:
+                for start in self._starts(len(factor), random):
+                    column[start : start + self.duration] = self._gradual_factors(random)
+        else:
+            for start in self._starts(len(factor), random):
+                sensor, change = random.integers(len(sites)), draw_change(random, self._surge_share)
+                spread_incident(factor, graph, start, int(sensor), self.duration, change)
         if data.places is None:
             return data.values * factor
         rising = np.isin(sites.quantities, (OCCUPANCY, TRAVEL_TIME))  # where speed and flow fall
         return data.values * factor[:, sites.of] ** np.where(rising, -1, 1)
+
+    def _gradual_factors(self, random: np.random.Generator) -> np.ndarray:
+        phase = np.arange(1, self.duration + 1) / (self.duration + 1)
+        rise, fall = random.uniform(0.2, 0.4, 2)
+        change = random.uniform(0.3, 0.7) * (1 if random.random() < self._surge_share else -1)
+        return 1 + change * np.interp(phase, [0, rise, 1 - fall, 1], [0, 1, 1, 0])
 
     def _exceed(self, data: TrafficData, random: np.random.Generator) -> np.ndarray:
         values = data.values.copy()

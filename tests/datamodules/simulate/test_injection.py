@@ -13,7 +13,7 @@ def calm():
     return traffic(12, 50, quantity="speed", incidents_per_day=0, gaps=0)
 
 
-@pytest.mark.parametrize("kind", ["incidents", "duration", "radius"])
+@pytest.mark.parametrize("kind", ["incidents", "duration", "radius", "gradual"])
 def test_exactly_the_labelled_readings_change(kind):
     data = traffic(12, 50, incidents_per_day=0, gaps=0.1)
     before = data.values.copy()
@@ -31,6 +31,16 @@ def test_by_duration_every_sensor_goes_beyond_its_extremes(calm):
     beyond = np.maximum(below, above)[injected.labels]
     assert 5 <= beyond.min() < beyond.max() <= 10
     assert below.max() > 0 < above.max()
+
+
+def test_a_gradual_drop_builds_up_recovers_and_stays_above_zero(calm):
+    injected = Injection("gradual", duration=20).apply(calm, seed=0)
+    lost = (1 - injected.values / calm.values).T[injected.labels.T].reshape(-1, 20)
+    assert len(lost) == 3 * 12
+    assert 0.3 <= lost.max(axis=1).min() < lost.max() <= 0.7
+    steps = np.diff(lost, prepend=0, append=0) / lost.max(axis=1, keepdims=True)
+    assert np.abs(steps).max() < 0.25
+    assert (steps[:, :4] > 0).all() and (steps[:, -4:] < 0).all()
 
 
 @pytest.mark.parametrize("radius", [300, 1000, 3000])
