@@ -24,6 +24,12 @@ def hop_matrices(edge_index: Tensor, edge_weight: Tensor, size: int, hops: int) 
     return matrices
 
 
+def dense_hops(edge_index: Tensor, edge_weight: Tensor, size: int, hops: int) -> Tensor:
+    """`hop_matrices` as (hops, N, N)."""
+    matrices = hop_matrices(edge_index, edge_weight, size, hops)
+    return torch.cat([to_dense_adj(edges, edge_attr=weights, max_num_nodes=size) for edges, weights in matrices])
+
+
 def chebyshev_polynomials(edge_index: Tensor, edge_weight: Tensor, size: int, order: int) -> Tensor:
     """(order, N, N) the first Chebyshev polynomials of the undirected graph's Laplacian, scaled to [-1, 1]."""
     edges, weights = get_laplacian(*to_undirected(edge_index, edge_weight, size, reduce="max"), num_nodes=size)

@@ -42,11 +42,14 @@ class KalmanFusion(nn.Module):
         self.log_c = nn.Parameter(torch.zeros(()))
 
     def forward(self, spatial: Tensor, temporal: Tensor) -> Tensor:
-        spatial, temporal = spatial.float(), temporal.float()
-        of_spatial, of_temporal = (_variance(state) + 1e-6 for state in (spatial, temporal))
+        return torch.lerp(temporal.float(), spatial.float(), self.gain(spatial, temporal))
+
+    def gain(self, spatial: Tensor, temporal: Tensor) -> Tensor:
+        """(..., 1) the weight of the spatial estimate, by the variances along the last axis of these two signals."""
+        of_spatial, of_temporal = (_variance(signal.float()) + 1e-6 for signal in (spatial, temporal))
         of_temporal = of_temporal * self.log_c.exp()
-        return torch.lerp(temporal, spatial, of_temporal / (of_temporal + of_spatial))
+        return of_temporal / (of_temporal + of_spatial)
 
 
-def _variance(state: Tensor) -> Tensor:
-    return (state - state.mean(dim=1, keepdim=True)).square().mean(dim=1, keepdim=True)  # faster than `var`
+def _variance(signal: Tensor) -> Tensor:
+    return (signal - signal.mean(dim=-1, keepdim=True)).square().mean(dim=-1, keepdim=True)  # faster than `var`
