@@ -53,7 +53,7 @@ class Forecaster(Predictor):
             horizon: The steps that it predicts. A reading is scored against the prediction from so far back.
             loss: `huber` is not led astray by anomalies in the training data.
             batch_size: Windows per step and device.
-            learning_rate: Adam's.
+            learning_rate: The optimiser's, which is Adam unless the model says otherwise.
             patience: Stop after so many epochs without a better validation loss.
         """
         super().__init__(**kwargs)
@@ -84,12 +84,27 @@ class Forecaster(Predictor):
         values = hold(readings.values, self.window) if self.holds_gaps else readings.values
         return values[:, None], readings.observed[:, None]
 
+    def known_ahead(self) -> float:
+        """For how many steps the features after the first are known ahead. It makes `forecast` quick."""
+        return math.inf if type(self).features is Forecaster.features else self.horizon
+
     def batch_bytes(self, sensors: int) -> float:
         """The memory that the network takes in a training step."""
         return 0
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         return super().memory_needed(steps, sensors)[0] + self.batch_bytes(sensors), less_data("batch_size")
+
+    # What a model uses
+
+    def scale_by_maximum(self, training: Readings) -> None:
+        """For `learn`: divide all readings by the largest, in place of standardising each sensor."""
+        largest = training.values.nan_to_num().abs().max()
+        self.keep(mean=torch.zeros_like(self.mean), deviation=largest.where(largest > 0, 1).expand_as(self.mean))
+
+    def unscaled(self, values: Tensor) -> Tensor:
+        """(..., N) in the data's units. A feature that has no units reaches the network unchanged through this."""
+        return values * self.deviation + self.mean
 
     # Scoring
 
@@ -104,7 +119,22 @@ class Forecaster(Predictor):
             return torch.cat([self(past, future)[:, -1, 0] for past, future, _ in batches])
 
         predicted = ranks.share(predict_steps, torch.arange(readings.wanted, len(readings), device=self.device))
-        return F.pad(predicted, (0, 0, readings.wanted, 0)) * self.deviation + self.mean
+        return self.unscaled(F.pad(predicted, (0, 0, readings.wanted, 0)))
+
+    def forecasts_at_once(self, steps: int) -> bool:
+        return self.known_ahead() >= steps
+
+    def forecast(self, readings: Readings, origins: Tensor, steps: int) -> Tensor:
+        if not self.forecasts_at_once(steps):
+            return super().forecast(readings, origins, steps)
+        windows, forecasts = self.windows_of(readings), []
+        for batch in origins.split(4 * self.batch_size):
+            rows = windows.around(batch, math.ceil(steps / self.horizon) * self.horizon)
+            for first in range(self.window, rows.shape[1], self.horizon):
+                past, future = rows[:, first - self.window : first], rows[:, first : first + self.horizon]
+                future[:, :, 0] = self(past, future)[:, :, 0]
+            forecasts.append(rows[:, self.window : self.window + steps, 0])
+        return self.unscaled(torch.cat(forecasts))
 
     def forward(self, past: Tensor, future: Tensor) -> Tensor:
         return self.network(past, future[:, :, 1:]).float()

@@ -46,6 +46,10 @@ class Predictor(Detector):
                 forecast[step] = self.predict(replace(part, values=values, wanted=len(part) - 1))[-1]
         return forecasts
 
+    def forecasts_at_once(self, steps: int) -> bool:
+        """Whether `forecast` is quicker than its default."""
+        return type(self).forecast is not Predictor.forecast
+
     def estimate(self, readings: Readings) -> Estimate:
         expected = self.predict(readings)
         return Estimate(expected, (readings.values - expected).square() if self.squared else None)

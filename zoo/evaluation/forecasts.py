@@ -31,7 +31,7 @@ def forecast_errors(model: Predictor, split: Split) -> dict[str, Any]:
     readings, placement = model.arrange(data)
     first = int(placement.rows[later.argmax()])
     steps = max(horizon for horizon in HORIZONS if horizon <= len(readings) - first)
-    origins = _origins(model, first, len(readings) - steps + 1)
+    origins = _origins(model, first, len(readings) - steps + 1, steps)
     rows = origins[:, None] + torch.arange(steps)
     given = model.given(readings)
     with torch.no_grad():
@@ -70,9 +70,9 @@ def forecast_errors(model: Predictor, split: Split) -> dict[str, Any]:
     return named | {ahead: each for ahead, each in errors.items() if each}
 
 
-def _origins(model: Predictor, first: int, end: int) -> Tensor:
+def _origins(model: Predictor, first: int, end: int, steps: int) -> Tensor:
     """Evenly spaced, by a stride that comes round to every time of day."""
-    most = _MOST_ORIGINS_ONE_BY_ONE if type(model).forecast is Predictor.forecast else _MOST_ORIGINS
+    most = _MOST_ORIGINS if model.forecasts_at_once(steps) else _MOST_ORIGINS_ONE_BY_ONE
     strides = count(-(-(end - first) // most))
     return torch.arange(first, end, next(each for each in strides if gcd(each, model.layout.cycle_steps) == 1))
 

@@ -42,6 +42,9 @@ class ASTGCN(Forecaster):
     def history_steps(self) -> int:
         return max(self.days * DAY, self.weeks * WEEK) // self.layout.step + super().history_steps()
 
+    def known_ahead(self) -> int:
+        return (DAY if self.days else WEEK) // self.layout.step
+
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         needed, advice = super().memory_needed(steps, sensors)
         return needed + 32 * steps * sensors * (self.days + self.weeks), advice
