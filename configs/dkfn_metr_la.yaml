@@ -3,7 +3,8 @@ model:
   class_path: zoo.models.dkfn.DKFN
   init_args:
     loss: mse
-    learning_rate: 1.0e-4
+    learning_rate: 1.0e-3
+    patience: 100
     threshold: 800  # mph²
 data:
   class_path: datamodules.MetrLA
@@ -14,4 +15,4 @@ data:
       kind: duration
       duration: 20
 trainer:
-  max_epochs: 8
+  max_epochs: 100

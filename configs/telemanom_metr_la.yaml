@@ -1,7 +1,9 @@
 # Telemanom, on the task of s_dkfn_metr_la. Add --data.path metr-la.h5
+# For its authors' own threshold, add --model.dynamic true --model.threshold auto
 model:
   class_path: zoo.models.telemanom.Telemanom
   init_args:
+    window: 250
     loss: mse
     learning_rate: 1.0e-4
     threshold: 800  # mph²

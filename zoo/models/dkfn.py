@@ -1,12 +1,15 @@
 """Chen et al., "Graph Convolutional Networks with Kalman Filtering for Traffic Prediction"."""
 
-from typing import Any
+from typing import Any, Literal
 
+import torch
 from torch import Tensor, nn
 
+from datamodules.errors import require
 from zoo.forecaster import Forecaster
 from zoo.layers.kalman import GatedLSTM, KalmanFusion
 from zoo.layers.lstm import LastState
+from zoo.readings import Readings
 
 
 class DKFN(Forecaster):
@@ -15,14 +18,26 @@ class DKFN(Forecaster):
     uses_graph = True
     holds_gaps = True
 
-    def __init__(self, hops: int = 3, **kwargs: Any) -> None:
+    def __init__(self, hops: int = 3, revision: Literal[1, 2] = 2, **kwargs: Any) -> None:
         """
         Args:
             hops: The reach of the graph convolution.
+            revision: 2 is the authors' network. 1 fuses by the variances of the states and ends in a full layer.
         """
         super().__init__(**kwargs)
         self.require_positive("hops")
+        require(revision in (1, 2), "`revision` must be 1 or 2.")
         self.hops = hops
+
+    def learn(self, training: Readings) -> None:
+        super().learn(training)
+        if self.hparams["revision"] > 1:
+            self.scale_by_maximum(training)  # the prediction is an LSTM's state, which lies within ±1
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        if self.hparams["revision"] > 1:
+            return torch.optim.RMSprop(self.parameters(), self.learning_rate)
+        return super().configure_optimizers()
 
     def batch_bytes(self, sensors: int) -> float:
         weights = 5 * (4 * self.hops + 12 + self.horizon) * sensors**2  # with gradients, Adam and the best
@@ -34,21 +49,27 @@ class DKFN(Forecaster):
         size = len(self.layout.sensors)
         hops = hop_matrices(self.edge_index, self.edge_weight, size, self.hops)
         of_neighbours = GatedLSTM(self.hops * size, size, size, EdgeConv(hops[-1:], size), rank=None)
-        return Network(EdgeConv(hops, size), of_neighbours, size, self.horizon)
+        return Network(EdgeConv(hops, size), of_neighbours, size, self.horizon, self.hparams["revision"])
 
 
 class Network(nn.Module):
-    def __init__(self, convolution: nn.Module, of_neighbours: GatedLSTM, size: int, horizon: int) -> None:
+    def __init__(
+        self, convolution: nn.Module, of_neighbours: GatedLSTM, size: int, horizon: int, revision: int
+    ) -> None:
         super().__init__()
+        self.by_inputs = revision > 1
         self.convolution, self.of_neighbours = convolution, of_neighbours
         self.of_self = LastState(size, size)
         self.fusion = KalmanFusion()
-        self.head = nn.Linear(size, horizon * size)
+        self.head = nn.Identity() if revision > 1 and horizon == 1 else nn.Linear(size, horizon * size)
 
     def forward(self, past: Tensor, ahead: Tensor) -> Tensor:
         readings = past[:, :, 0]
         hidden = cell = readings.new_zeros(readings[:, 0].shape)
-        for drive in self.of_neighbours.from_input(self.convolution(readings)).unbind(1):
+        convolved = self.convolution(readings)
+        for drive in self.of_neighbours.from_input(convolved).unbind(1):
             hidden, cell = self.of_neighbours(drive, hidden, cell)
-        fused = self.fusion(hidden, self.of_self(readings.transpose(0, 1)))
+        own = self.of_self(readings.transpose(0, 1))
+        gain = self.fusion.gain(convolved[:, -1], readings[:, -1]) if self.by_inputs else self.fusion.gain(hidden, own)
+        fused = torch.lerp(own.float(), hidden.float(), gain)
         return self.head(fused).unflatten(1, (-1, 1, readings.shape[2]))
