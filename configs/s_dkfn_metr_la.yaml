@@ -1,4 +1,5 @@
 # The paper's experiment on duration: May 2012 with injected drops. Add --data.path metr-la.h5
+# For drops that build up, add --data.inject.kind gradual --model.threshold auto
 # For the real events in all of the data, add --data.inject null --data.since null --data.until null
 model:
   class_path: zoo.models.s_dkfn.SDKFN
@@ -12,5 +13,3 @@ data:
     inject:
       kind: duration
       duration: 20
-trainer:
-  max_epochs: 8

@@ -1,13 +1,11 @@
-# As s_dkfn_metr_la, with the paper's own network, loss and learning rate. Add --data.path metr-la.h5
+# As s_dkfn_metr_la, with the network and the training of its authors' code. Add --data.path metr-la.h5
 model:
   class_path: zoo.models.s_dkfn.SDKFN
   init_args:
-    tcn: [32, 64, 32]
-    rank: null
-    residual: false
-    gate: null
+    form: paper
     loss: mse
-    learning_rate: 1.0e-4
+    learning_rate: 1.0e-3
+    patience: 100
     threshold: 800  # mph²
 data:
   class_path: datamodules.MetrLA

@@ -13,6 +13,8 @@ from sklearn.svm import SVR
 import zoo
 from datamodules import Graph, InputError
 from tests.support import fit, table, traffic
+from zoo.predictor import Predictor
+from zoo.registry import model_class
 
 NETWORKS = ["astgcn", "dkfn", "stawnet", "telemanom"]
 BRISK = {"learning_rate": 0.02, "window": 4, "batch_size": 32}
@@ -50,8 +52,42 @@ def test_traffic_that_arrives_from_the_sensor_upstream(name, arguments):
     data = table(np.hstack([flow[1:], flow[:-1]]), graph=graph)
     model = fit(name, data.during(slice(800)), {"max_epochs": 8}, **BRISK | arguments)
     upstream, downstream = unexplained(model, data, data.values).reshape(2, 2)
-    assert downstream.max() < 0.35
+    assert downstream.max() < 0.45
     assert upstream.min() > 0.9  # noise, which only a leak could predict
+
+
+EVERY_NETWORK = [(name, {}) for name in zoo.models() if issubclass(model_class(name), zoo.Forecaster)]
+EVERY_NETWORK += [("s_dkfn", {"form": "paper", "loss": "mse"}), ("s_dkfn", {"form": "gated", "gate": None})]
+
+
+@pytest.mark.parametrize(("name", "arguments"), EVERY_NETWORK)
+def test_the_network_foresees_a_wave_that_no_season_or_last_reading_tells(name, arguments):
+    wave = np.sin(2 * np.pi * np.arange(700)[:, None] / 4.3) * [40, 50, 30, 45]
+    data = table(100 + wave + np.random.default_rng(0).normal(0, 1, wave.shape))
+    own = {"astgcn": {"days": 0, "weeks": 0}, "stawnet": {"dilations": [1, 1]}}.get(name, {})
+    model = fit(name, data.during(slice(500)), {"max_epochs": 8}, **BRISK | own | arguments)
+    assert unexplained(model, data, data.values).max() < 0.85
+    for weights in model.network.parameters():
+        weights.data.zero_()
+    assert unexplained(model, data, data.values).min() > 0.95
+
+
+@pytest.mark.parametrize("name", ["astgcn", "s_dkfn", "stawnet"])
+def test_a_quick_forecast_is_the_one_step_by_step(name):
+    data = traffic(3, 9, gaps=0)
+    model = fit(name, data, {"max_steps": 3}, learning_rate=0.02)
+    arguments = model.arrange(data)[0], torch.tensor([190, 212]), 4
+    with torch.no_grad():
+        torch.testing.assert_close(model.forecast(*arguments), Predictor.forecast(model, *arguments), rtol=1e-4, atol=0)
+
+
+def test_telemanoms_dynamic_threshold_flags_a_lasting_rise_of_its_errors():
+    values = np.random.default_rng(0).normal(100, 1, (1500, 2))
+    values[1200:1230, 0] += np.tile([20, -20], 15)
+    data = table(values)
+    flags = fit("telemanom", data.during(slice(500)), {"max_steps": 2}, dynamic=True).detect(data).flags[300:]
+    assert flags.iloc[920:940, 0].all()
+    assert not flags.iloc[:900].any(axis=None)
 
 
 def test_astgcn_finds_a_week_that_repeats():

@@ -6,37 +6,58 @@ import torch
 
 import zoo
 from benchmarks.reference.s_dkfn import PAPER, PlainSDKFN
-from datamodules import Injection
+from datamodules import Injection, InputError
 from datamodules.split import Split
-from tests.support import fit, traffic
+from tests.support import fit, table, traffic
 from zoo.evaluation.metrics import evaluate
 
 
-def test_the_papers_options_compute_what_the_plain_network_does():
-    native, plain = zoo.create("s_dkfn", **PAPER), PlainSDKFN(**PAPER)
+def test_the_papers_form_computes_what_the_plain_network_does():
+    native, plain = zoo.create("s_dkfn", **PAPER).eval(), PlainSDKFN(**PAPER).eval()
     for model in (native, plain):
         model.prepare(Split.by_time(traffic(12), 0, 0), model.device)
-    ours, theirs = native.network, plain.network
-
-    def scatter(layer, dense):
-        layer.weight.copy_(dense[tuple(layer.edges)])
-
+    ours, theirs = native.network.eval(), plain.network.eval()
     with torch.no_grad():
         for weights in theirs.parameters():
-            weights.add_(0.1 * torch.randn_like(weights))
-        scatter(ours.spatial, theirs.graph_weight.flatten(0, 1))
-        for cell, lstm in zip(ours.cells, (theirs.spatial, theirs.temporal), strict=True):
-            scatter(cell.cell_gate, lstm.cell_weight)
-            weight = torch.cat([gate.weight for gate in lstm.gates])
-            cell.from_hidden.weight.copy_(weight[:, :24])
-            cell.from_input.weight.copy_(weight[:, 24:])
-            cell.from_input.bias.copy_(torch.cat([gate.bias for gate in lstm.gates]))
+            weights.add_(0.3 * torch.randn_like(weights))
+        ours.graph_weight.copy_(theirs.graph_weight)
         ours.fusion.log_c.copy_(theirs.log_c)
-    pairs = [(ours.temporal.merge, theirs.merge), (ours.temporal.layers, theirs.convolutions)]
-    for target, source in (*pairs, (ours.expand, theirs.expand), (ours.coder, theirs.coder)):
+        for branch, lstm in enumerate((theirs.spatial, theirs.temporal)):
+            ours.cell_weight[branch], ours.from_hidden[branch] = lstm.cell_weight, lstm.gates.weight[:, :24].T
+            ours.from_input[branch].load_state_dict({"weight": lstm.gates.weight[:, 24:], "bias": lstm.gates.bias})
+        for layer, source in zip(ours.tcn.layers, theirs.tcn[::4], strict=True):
+            layer.load_state_dict({"weight": source.weight[..., 0], "bias": source.bias})
+    for target, source in ((ours.expand, theirs.expand), (ours.coder, theirs.coder)):
         target.load_state_dict(source.state_dict())
     past, future = torch.randn(5, 10, 2, 12), torch.randn(5, 1, 2, 12)
     torch.testing.assert_close(native(past, future), plain(past, future))
+
+
+def test_the_papers_form_has_its_authors_bottleneck_scale_and_optimiser():
+    data = traffic(20, 3)
+    model = fit("s_dkfn", data, {"max_steps": 1}, **PAPER)
+    assert [tuple(layer.weight.shape) for layer in model.network.coder[::3]] == [(3, 20), (3, 3), (40, 3)]
+    assert model.deviation.unique().tolist() == [np.nanmax(data.values[:61])]
+    assert isinstance(model.trainer.optimizers[0], torch.optim.RMSprop)
+
+
+def test_the_default_tells_a_jam_that_the_road_shares_from_a_drop_that_builds_up_at_one_sensor():
+    random, hours = np.random.default_rng(0), np.arange(40 * 48) % 48 / 2
+    jams = np.exp(-(((hours - 17) / 2.5) ** 2)) * random.uniform(0, 45, 40).repeat(48)
+    calm = table(65 - jams[:, None] + random.normal(0, 2, (len(hours), 6)), "30min")
+    data = Injection("gradual", every=200, duration=10).apply(calm, seed=0)
+    trained, untrained, mean = (
+        evaluate(fit(name, data, {"max_epochs": epochs}).detect(data))["average_precision"]
+        for name, epochs in (("s_dkfn", 5), ("s_dkfn", 0), ("historical_average", 1))
+    )
+    assert trained > max(untrained, mean) + 0.1
+
+
+def test_an_argument_of_the_gated_form_chooses_it():
+    forms = [zoo.create("s_dkfn", **each).form for each in ({}, {"gate": None}, {"encoder_decoder": False}, PAPER)]
+    assert forms == ["restoring", "gated", "gated", "paper"]
+    with pytest.raises(InputError, match="belong to `form` gated"):
+        zoo.create("s_dkfn", form="paper", rank=4)
 
 
 def test_long_drops_are_found_though_the_training_data_has_them():
@@ -51,17 +72,19 @@ def test_long_drops_are_found_though_the_training_data_has_them():
     [
         {"branches": "temporal"},
         {"branches": "graph"},
+        {"horizon": 3, "seasons": [["1D", 3], [168, 1]]},
         {"encoder_decoder": False},
         {"rank": 2, "horizon": 3, "seasons": [["1D", 3], [168, 1]]},
-        PAPER,
+        PAPER | {"horizon": 3, "seasons": [["1D", 3], [168, 1]]},
+        PAPER | {"branches": "temporal"},
+        PAPER | {"branches": "graph", "encoder_decoder": False},
     ],
 )
 def test_each_option_trains_every_weight_and_loads_again(options):
     data = traffic(days=9)
     model = fit("s_dkfn", data, {"max_epochs": 1}, **options)
-    model(
-        torch.randn(2, 10, 1 + len(model.seasons), 8), torch.randn(2, model.horizon, 1 + len(model.seasons), 8)
-    ).sum().backward()
+    model.zero_grad()
+    model.losses(*model.windows_of(model.arrange(data)[0])[torch.arange(50, 54)]).sum().backward()
     assert all(weights.grad is not None for weights in model.parameters())  # or DDP would stop
     model.save("model.ckpt")
     assert zoo.load("model.ckpt").detect(data).scores.equals(model.detect(data).scores)

@@ -7,22 +7,20 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
-from datamodules.clock import DAY
 from datamodules.errors import require
 from zoo.forecaster import Forecaster
 from zoo.memory import less_data
-from zoo.numerics.robust import nanquantile
-from zoo.numerics.seasons import hold, lagged_mean, lagged_median, sudden_departures
+from zoo.models.s_dkfn.forms import FORMS, Form
 from zoo.periods import period_seconds
 from zoo.readings import Readings
 
+_HIGHEST_LEVEL = 6  # in deviations: drops that are put in for training take a share of the level, or of this
+
 
 class SDKFN(Forecaster):
-    """A graph LSTM and a seasonal LSTM, fused like a Kalman filter, predict each reading."""
+    """A prediction from the seasons and the road graph, updated like a Kalman filter's by the last readings."""
 
     uses_graph = True
-    fallback: Tensor  # (slots in a day, N)
-    reach: Tensor  # (N,)
 
     def __init__(
         self,
@@ -34,19 +32,23 @@ class SDKFN(Forecaster):
         gate: float | None = 0.45,
         branches: Literal["both", "temporal", "graph"] = "both",
         encoder_decoder: bool = True,
+        form: Literal["restoring", "paper", "gated"] | None = None,
         **kwargs: Any,
     ) -> None:
         """
         Args:
-            seasons: Pairs of a period, in steps or as a length of time, and how many periods to average.
+            seasons: Pairs of a period, in steps or as a length of time, and how many periods to look back.
             hops: The reach of the graph convolution.
-            tcn: The channels of the TCN's hidden layers. The paper's are 32, 64 and 32.
-            rank: The rank of the layers that mix all sensors. The paper's are full: null.
-            residual: Predict the departure from the seasonal features, not the reading itself.
-            gate: A share of each sensor's median. A sudden departure of that size is hidden from the network,
-                and no prediction departs by more than half of it. The paper has none: null.
-            branches: `temporal` is the paper's TCLSTM ablation, and `graph` its GCLSTM.
-            encoder_decoder: False is the paper's third ablation.
+            tcn: For `gated`: the channels of the TCN's hidden layers.
+            rank: For `gated`: the rank of the layers that mix all sensors, or null for full ones.
+            residual: For `gated`: predict the departure from the seasonal features, not the reading itself.
+            gate: For `gated`: a share of each sensor's median. A sudden departure of that size is hidden from the
+                network, and no prediction departs by more than half of it.
+            branches: `temporal` leaves out the other sensors, and `graph` the sensor's own branch. In the paper these
+                ablations are TCLSTM and GCLSTM.
+            encoder_decoder: False is the paper's third ablation; `restoring` has none.
+            form: `restoring` is ours and `paper` the authors'. By default it is `restoring`, or `gated` if an
+                argument is set that `restoring` lacks.
         """
         super().__init__(**kwargs)
         pairs = all(isinstance(pair, list | tuple) and len(pair) == 2 and pair[1] > 0 for pair in seasons)
@@ -54,8 +56,25 @@ class SDKFN(Forecaster):
         require(hops > 0 and tcn and min(tcn) > 0, "`hops` and the channels in `tcn` must be at least 1.")
         self.require_positive("rank", "gate")
         require(branches in ("both", "temporal", "graph"), "`branches` must be both, temporal or graph.")
+        require(form in (None, *FORMS), f"`form` must be restoring, paper or gated, not {form!r}.")
         self._seasons, self.hops, self.tcn, self.rank = seasons, hops, tcn, rank
         self.residual, self.gate, self.branches, self.encoder_decoder = residual, gate, branches, encoder_decoder
+        self._asks_for_gated = (tuple(tcn), rank, residual, gate) != ((4, 4, 4), 32, True, 0.45)
+        require(
+            not self._asks_for_gated or self.form == "gated",
+            f"`tcn`, `rank`, `residual` and `gate` belong to `form` gated, not to {form}.",
+        )
+        require(encoder_decoder or form != "restoring", "`encoder_decoder` belongs to `form` paper or gated.")
+
+    @property
+    def form(self) -> str:
+        return self.hparams.get("form") or (
+            "gated" if self._asks_for_gated or not self.encoder_decoder else "restoring"
+        )
+
+    @property
+    def _parts(self) -> Form:
+        return FORMS[self.form](self)
 
     @property
     def seasons(self) -> list[tuple[int, int]]:
@@ -69,55 +88,44 @@ class SDKFN(Forecaster):
         require(readings.clock[-1] - readings.clock[0] >= 2 * shortest, "s_dkfn needs two periods to learn from.")
 
     def history_steps(self) -> int:
-        # A seasonal feature looks back over readings, which the gate judged by looking back as far again.
-        span = max(period * count for period, count in self.seasons) // self.layout.step
-        gating = span + self.layout.cycle_steps + self.window if self.gate else 0
-        return span + gating + self.window + super().history_steps()
+        return self._parts.history_steps() + super().history_steps()
+
+    def known_ahead(self) -> int:
+        return min(period for period, _ in self.seasons) // self.layout.step
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        needed, _ = super().memory_needed(steps, sensors)
-        return needed + 32 * steps * sensors * len(self._seasons), less_data("rank", "batch_size")
+        features = len(self._seasons) + 5 * (self.form == "restoring")
+        return super().memory_needed(steps, sensors)[0] + 32 * steps * sensors * features, less_data("batch_size")
 
     def batch_bytes(self, sensors: int) -> float:
-        weights = 50 * sensors * min(sensors, self.rank or sensors) * 4 * 5  # with gradients, Adam and the best
-        return weights + self.batch_size * self.window * sensors * 4 * (60 + 4 * sum(self.tcn))
+        if self.form == "restoring":
+            return 4 * self.batch_size * sensors * (40 * self.window + 600)
+        rank, tcn = (None, [128]) if self.form == "paper" else (self.rank, self.tcn)
+        weights = 50 * sensors * min(sensors, rank or sensors) * 4 * 5  # with gradients, the optimiser and the best
+        return weights + self.batch_size * self.window * sensors * 4 * (60 + 4 * sum(tcn))
 
     def learn(self, training: Readings) -> None:
         super().learn(training)
-        self.keep(fallback=training.daily_median().nan_to_num())
-        if self.gate:
-            level = nanquantile(training.values.abs(), 0.5).nan_to_num()
-            jitter = nanquantile(self._departure(training).diff(dim=0).abs(), 0.5).nan_to_num()
-            # Where counts are small, ordinary noise is as large as the level.
-            self.keep(reach=torch.stack([self.gate * level, 6 * jitter, 0.5 * self.deviation]).amax(dim=0))
-
-    def _departure(self, readings: Readings) -> Tensor:
-        median = lagged_median(readings.values, readings.clock, *self.seasons[0])
-        return readings.values - median.where(~median.isnan(), self.fallback[readings.slot(DAY)])
+        self._parts.learn(training)
 
     def features(self, readings: Readings) -> tuple[Tensor, Tensor]:
-        values = readings.values
-        if self.gate:
-            sudden = sudden_departures(self._departure(readings), self.reach, self.window, self.layout.cycle_steps)
-            values = values.masked_fill(sudden, torch.nan)
-        features = torch.stack([values, *(lagged_mean(values, readings.clock, *each) for each in self.seasons)], 1)
-        real = ~features.isnan()
-        # A season without a past takes the one before it, and a gap carries on the last departure.
-        usual = self.fallback[readings.slot(DAY)]
-        for level in range(1, features.shape[1]):
-            features[:, level] = usual = features[:, level].where(real[:, level], usual)
-        features[:, 0] = features[:, 1] + hold(values - features[:, 1], self.window).nan_to_num()
-        return features, real
+        return self._parts.features(readings)
 
     def make_network(self) -> nn.Module:
-        from zoo.layers.graph import hop_matrices  # torch-geometric takes seconds to import
-        from zoo.models.s_dkfn.network import Network, Residual
+        return self._parts.network()
 
-        size, seasons = len(self.layout.sensors), len(self._seasons)
-        hops = hop_matrices(self.edge_index, self.edge_weight, size, self.hops)
-        network = Network(
-            hops, size, 1 + seasons, self.horizon, self.tcn, self.rank, self.branches, self.encoder_decoder
-        )
-        if not self.residual:
-            return network
-        return Residual(network, seasons, size, (0.5 * self.reach / self.deviation).float() if self.gate else None)
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        if self.form == "paper":
+            return torch.optim.RMSprop(self.parameters(), self.learning_rate)
+        return super().configure_optimizers()
+
+    def losses(self, past: Tensor, future: Tensor, real: Tensor) -> Tensor:
+        if self.form == "restoring":
+            from zoo.models.s_dkfn.restoring import damage
+
+            readings = past[:, :, 0]
+            # Each validation gets the same drops, so that its losses can be compared.
+            generator = None if self.training else torch.Generator(past.device).manual_seed(0)
+            level = (readings + (self.mean / self.deviation).float()).abs().clamp(max=_HIGHEST_LEVEL)
+            past = torch.cat([(readings + level * damage(readings, generator))[:, :, None], past[:, :, 1:]], dim=2)
+        return super().losses(past, future, real)

@@ -1,4 +1,4 @@
-"""The network of Algorithm 1."""
+"""The network of the `gated` form: Algorithm 1 with narrow, low-rank and linear layers."""
 
 from collections.abc import Sequence
 from itertools import pairwise

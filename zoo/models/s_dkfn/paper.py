@@ -1,0 +1,74 @@
+"""The network of Algorithm 1, with the widths, activations and dropout of its authors' code."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from zoo.layers.kalman import KalmanFusion
+from zoo.layers.tcn import TCN
+
+_WIDTHS, _DROPOUT, _NARROWING = (32, 64, 32), 0.2, 8
+
+
+class Network(nn.Module):
+    """GCLSTM and TCLSTM, fused at every step, and then the encoder-decoder.
+
+    The two LSTMs are stacked and run as one. All that does not depend on their state is computed before the loop.
+
+    Args:
+        hops: (K, N, N) the powers of the adjacency matrix, each row summing to one.
+    """
+
+    hops: Tensor
+
+    def __init__(self, hops: Tensor, features: int, horizon: int, branches: str, encoder_decoder: bool) -> None:
+        super().__init__()
+        size = hops.shape[1]
+        self.register_buffer("hops", hops, persistent=False)
+        self.graph_weight = nn.Parameter(torch.ones_like(hops)) if branches != "temporal" else None
+        self.tcn = TCN(features, _WIDTHS, _DROPOUT) if branches != "graph" else None
+        self.fusion = KalmanFusion() if branches == "both" else None
+        inputs = [len(hops) * size] * (branches != "temporal") + [size] * (branches != "graph")
+        self.from_input = nn.ModuleList(nn.Linear(width, 4 * size) for width in inputs)
+        feedback = len(inputs) * size
+        self.from_hidden = nn.Parameter(torch.empty(len(inputs), feedback, 4 * size).uniform_(-1, 1) / feedback**0.5)
+        self.cell_weight = nn.Parameter(torch.ones(len(inputs), size, size))
+        self.expand = nn.Linear(size, horizon * size)
+        self.coder = _bottleneck(size, features) if encoder_decoder else nn.Identity()
+
+    def forward(self, past: Tensor, seasons: Tensor) -> Tensor:
+        batch, steps, features, size = past.shape
+        signals = []
+        if self.graph_weight is not None:  # equation 11
+            signals.append(past[:, :, 0].transpose(0, 1) @ (self.graph_weight * self.hops).flatten(0, 1).T)
+        if self.tcn is not None:
+            signals.append(self.tcn(past.permute(1, 0, 3, 2).reshape(steps, -1, features)).view(steps, batch, size))
+        drives = torch.stack([layer(signal) for layer, signal in zip(self.from_input, signals, strict=True)], dim=1)
+        gains = [None] * steps if self.fusion is None else self.fusion.gain(*signals).unbind()
+        carry = (self.cell_weight * self.hops[-1]).mT
+        hidden = cell = None
+        for drive, gain in zip(drives.unbind(), gains, strict=True):  # equations 12 to 18
+            drive = drive if hidden is None else torch.baddbmm(drive, hidden, self.from_hidden)
+            gates, candidate = drive.float().split(3 * size, dim=2)
+            take, show, keep = gates.sigmoid().chunk(3, dim=2)
+            taken = take * candidate.tanh()
+            cell = taken if cell is None else torch.addcmul(taken, keep, torch.bmm(cell, carry).float())
+            hidden = show * cell.tanh()
+            if gain is None:
+                fused = hidden[0]
+            else:  # equations 19 to 21
+                spatial, temporal = hidden.unbind()
+                fused = torch.lerp(temporal, spatial, gain)
+                hidden = torch.cat([hidden - fused, fused.expand_as(hidden)], dim=2)
+        return self.coder(self.expand(fused).view(batch, -1, size)).unflatten(2, (-1, size))
+
+
+def _bottleneck(size: int, features: int) -> nn.Module:
+    """Too narrow and too saturated to pass on one sensor's anomaly."""
+    narrow = math.ceil(size / _NARROWING)
+    return nn.Sequential(
+        *(nn.Linear(size, narrow), nn.Sigmoid(), nn.Dropout(_DROPOUT)),
+        *(nn.Linear(narrow, narrow), nn.Sigmoid(), nn.Dropout(_DROPOUT)),
+        *(nn.Linear(narrow, features * size), nn.Sigmoid()),
+    )
