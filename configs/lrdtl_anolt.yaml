@@ -4,5 +4,6 @@ model:
   init_args:
     usual_week: true
     calibrated: true
+    rank: 0.5  # with more components, it follows the anomalies
 data:
   class_path: datamodules.AnoLT

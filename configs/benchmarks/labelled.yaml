@@ -11,7 +11,7 @@ models:
   ht_rpca: {growth: 1.4, tolerance: 1.0e-4}
   ht_rpca, usual week: {model: ht_rpca, usual_week: true, calibrated: true, growth: 1.4, tolerance: 1.0e-4}
   lrdtl: {rank: 0.5, tolerance: 1.0e-3}
-  lrdtl, usual week: {model: lrdtl, usual_week: true, calibrated: true}
+  lrdtl, usual week: {model: lrdtl, usual_week: true, calibrated: true, rank: 0.5}
   pca:
   periodic_knn:
   prmf:

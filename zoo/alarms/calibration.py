@@ -13,6 +13,7 @@ from zoo.readings import Readings
 _HOURS = DAY // HOUR
 _MOST = 2  # spreads; an anomaly counts as no more than this
 _PRIOR = 30  # an hour with this many readings leans halfway on the sensor's other hours
+_EVENED = 0.25  # towards the sensor's mean spread, or a few vehicles more at night would rank with a jam by day
 
 
 def fit_hours(readings: Readings, expected: Tensor, spread: Tensor) -> Tensor:
@@ -27,9 +28,9 @@ def fit_hours(readings: Readings, expected: Tensor, spread: Tensor) -> Tensor:
 
 
 def calibrated_scores(readings: Readings, expected: Tensor, spread: Tensor, hours: Tensor) -> Tensor:
-    """(T, N). No hour is taken for calmer than the sensor's calmest level, or one vehicle at night would be flagged."""
-    usual = torch.maximum(spread_at(expected, spread) * hours[_hour(readings)], spread[1].amin(dim=1))
-    return (readings.values - expected).abs_().div_(usual)
+    """(T, N). No hour counts as calmer than the sensor's calmest level, which keeps the floor of `fit_spread`."""
+    usual = (spread_at(expected, spread) * hours[_hour(readings)]).lerp_(spread[1].mean(dim=1), _EVENED)
+    return (readings.values - expected).abs_().div_(usual.clamp_(min=spread[1].amin(dim=1)))
 
 
 def _hour(readings: Readings) -> Tensor:
