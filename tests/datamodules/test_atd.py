@@ -49,6 +49,36 @@ def test_the_organisers_file_keeps_its_own_sample_and_labels(tmp_path):
     np.testing.assert_array_equal(read("city.parquet").values, split.data.values)
 
 
+@pytest.fixture
+def junctions():
+    """Eight junctions, of two to five arms."""
+    names = [f"arm{arm}_J{junction}" for junction in range(8) for arm in range(2 + junction % 4)]
+    traffic(len(names), 14).to_frame().set_axis(names, axis=1).to_parquet("arms.parquet")
+    return "arms.parquet"
+
+
+@pytest.mark.parametrize("pattern", [r"J\d+", r"arm\d_(.*)"])
+def test_a_split_by_junction_keeps_each_one_whole(junctions, pattern):
+    tested = set()
+    for seed in range(4):
+        split = ATD(junctions, [0.1, 0.5], test=0.4, junction=pattern, seed=seed).split
+        at = np.array([sensor.split("_")[1] for sensor in split.data.sensors])
+        assert not set(at[split.test]) & {sensor.split("_")[1] for sensor in split.complete.sensors}
+        assert abs(split.test.sum() - 0.4 * 28) <= 2.5  # half of the largest junction
+        assert abs((split.rates[split.test] == 0.1).sum() - split.test.sum() / 2) <= 0.5
+        tested.add(frozenset(at[split.test]))
+    assert len(tested) > 1
+
+
+@pytest.mark.parametrize(
+    ("pattern", "complaint"),
+    [("J(", "regular expression"), ("J[0-6]", "arm0_J7"), ("x*", "finds none"), ("arm", "one junction")],
+)
+def test_a_pattern_that_names_no_junctions_is_refused(junctions, pattern, complaint):
+    with pytest.raises(InputError, match=complaint):
+        _ = ATD(junctions, junction=pattern).split
+
+
 def test_only_hourly_data_will_do(tmp_path):
     traffic(step="15min").to_frame().to_parquet("fine.parquet")
     with pytest.raises(InputError, match="every hour"):
