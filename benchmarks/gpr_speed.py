@@ -1,15 +1,16 @@
-"""The Gaussian-process stage against a scikit-learn loop, and a case of the challenge's size."""
+"""The Gaussian-process stage against plain loops over the slices, and a case of the challenge's size."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import torch
 from threadpoolctl import threadpool_limits
 
 from benchmarks.gpr_paper import muenster
 from benchmarks.harness import fit_quietly, in_new_process, print_table, run_parts, timed
-from benchmarks.reference.gaussian_process import posterior_by_loop
+from benchmarks.reference.gaussian_process import posterior_by_candidates, posterior_by_loop
 from datamodules import ATD, TrafficData
 from datamodules.clock import WEEK
 from datamodules.simulate.traffic import simulate_traffic
@@ -21,16 +22,22 @@ from zoo.numerics.gaussian_process import candidates, posterior
 SENSORS = 20
 
 
-def against_scikit_learn() -> Iterator[dict[str, object]]:
+def against_loops() -> Iterator[dict[str, object]]:
     sample = muenster([0.05], 0, keep=SENSORS).split.data
     readings = Layout.of(sample).arrange(sample, labels=True)[0]
     prior = candidates("rational_quadratic", torch.unique(readings.clock // WEEK))
-    ours, our_time = timed(lambda: slicewise.describe_with(partial(posterior, prior=prior), readings, 2), 2)
-    with threadpool_limits(1):  # on matrices this small, more threads only slow it down
-        theirs, their_time = timed(lambda: slicewise.describe_with(posterior_by_loop, readings, 2))
-    for name, described, seconds in (("scikit-learn", theirs, their_time), ("ours", ours, our_time)):
+    stages: dict[str, tuple[Callable[..., Any], int]] = {
+        "ours": (partial(posterior, prior=prior), 2),
+        "a NumPy loop, the same candidates": (partial(posterior_by_candidates, prior=prior), 2),
+        "a scikit-learn loop, a gradient search": (posterior_by_loop, 1),
+    }
+    times = []
+    for name, (regress, repeats) in stages.items():
+        with threadpool_limits(1):  # on matrices this small, more threads only slow the loops down
+            described, seconds = timed(partial(slicewise.describe_with, regress, readings, 2), repeats)
+        times.append(seconds)
         f1, _ = lessons.cross_validate(described.features[:, 1:], readings)
-        yield {"stage": name, "s": seconds, "speed-up": their_time / seconds, "cross-validated F1": f1}
+        yield {"stage": name, "s": seconds, "ratio to ours": seconds / times[0], "cross-validated F1": f1}
 
 
 class Decade(ATD):
@@ -52,7 +59,7 @@ def at_scale() -> Iterator[dict[str, object]]:
 
 
 def stage() -> None:
-    print_table(f"{SENSORS} of Münster's sensors at 5%, k = 2", against_scikit_learn())
+    print_table(f"{SENSORS} of Münster's sensors at 5%, k = 2, one thread", against_loops())
 
 
 def scale() -> None:

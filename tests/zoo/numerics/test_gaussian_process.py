@@ -6,6 +6,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as reference
 from sklearn.linear_model import LogisticRegression
 
+from benchmarks.reference.gaussian_process import posterior_by_candidates
 from zoo.numerics.classifiers import fit_logistic, fit_perceptron, perceptron_odds
 from zoo.numerics.gaussian_process import Cells, Prior, covariance, posterior
 
@@ -46,7 +47,9 @@ def test_posteriors_match_scikit_learn(cls, hyperparameters, kernel):
 def test_each_process_takes_the_likeliest_candidate():
     points, cells = processes([60] * 12)
     tables = torch.stack([covariance(cls, hyperparameters, WEEKS) for cls, hyperparameters, _ in KERNELS])
-    means, _ = posterior(cells, Prior(tables, torch.tensor([0.2, 0.8], dtype=torch.float64)))
+    prior = Prior(tables, torch.tensor([0.2, 0.8], dtype=torch.float64))
+    means, _ = posterior(cells, prior)
+    torch.testing.assert_close(posterior_by_candidates(cells, prior)[0], means)  # the loop that it is timed against
     for (x, y), mean in zip(points, means, strict=True):
         fits = [scikit_learn(kernel, noise, x, y) for *_, kernel in KERNELS for noise in (0.2, 0.8)]
         best = max(fits, key=lambda fit: fit.log_marginal_likelihood_value_)
