@@ -1,19 +1,25 @@
-"""LRDTL at the size of the paper's case, against Algorithm 1 done plainly, and at ten times the steps."""
+"""LRDTL on as many series as the paper has, against Algorithm 1 done plainly, and at ten times the steps."""
 
 import time
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from benchmarks.harness import in_new_process, print_table, real_data, timed
-from benchmarks.reference.dynamic_factors import plain_losses
+from benchmarks.harness import print_table, real_data, run_parts, timed
+from benchmarks.reference.dynamic_factors import plain_alternate
 from datamodules import TrafficData, read
 from datamodules.split import Split
 from zoo.models.lrdtl import LRDTL
 from zoo.numerics.dynamic_factors import Problem, alternate
 
-RANK, STEPS, PLAIN_SWEEPS = 40, 8064, 25
+RANK, STEPS = 40, 8064
+VERSIONS: dict[str, Callable[..., object]] = {
+    "plain": plain_alternate,
+    "plain, rescaled": partial(plain_alternate, rescale=True),
+    "ours": alternate,
+}
 
 
 def problem_of(steps: int) -> Problem:
@@ -27,39 +33,20 @@ def problem_of(steps: int) -> Problem:
     return model.problem(model.readings, *model.grid[0])
 
 
-def plain() -> tuple[float, float, int]:
-    problem = problem_of(STEPS)
-    losses, seconds = timed(lambda: list(islice(plain_losses(problem, RANK), PLAIN_SWEEPS)))
-    return losses[-1], seconds, len(losses)
-
-
-def ours(goal: float) -> tuple[float, float, int]:
-    problem = problem_of(STEPS)
-    history: list[tuple[float, float, int]] = []
-
-    def note(loss: float) -> None:
-        history.append((loss, time.perf_counter() - began, len(history) + 1))
-        if loss <= goal:
-            raise StopIteration
-
+def descent(solve: Callable[..., object], problem: Problem, rank: int) -> pd.Series:
+    """The loss after each sweep, by the seconds since the start."""
+    losses: dict[float, float] = {}
     began = time.perf_counter()
-    try:
-        alternate(problem, RANK, tolerance=0, on_step=note)
-    except StopIteration:
-        return history[-1]
-    raise AssertionError("The plain version's loss was not reached.")
+    solve(problem, rank, on_step=lambda loss: losses.update({time.perf_counter() - began: loss}))
+    return pd.Series(losses)
 
 
-def to_the_same_loss() -> Iterator[dict[str, object]]:
-    theirs = in_new_process(plain)
-    for name, ((loss, seconds, sweeps), memory) in (("plain", theirs), ("ours", in_new_process(ours, theirs[0][0]))):
-        yield {
-            "version": name,
-            "sweeps": sweeps,
-            "loss": f"{loss:,.0f}",
-            "s": seconds,
-            "speed-up": theirs[0][1] / seconds,
-            "GB": memory,
+def to_the_same_loss(steps: int) -> Iterator[dict[str, object]]:
+    runs = {name: descent(solve, problem_of(steps), RANK) for name, solve in VERSIONS.items()}
+    goals = {name: runs[name].iloc[-1] for name in ("plain", "plain, rescaled")}
+    for name, losses in runs.items():
+        yield {"version": name, "sweeps": len(losses), "loss": f"{losses.iloc[-1]:,.0f}", "s": losses.index[-1]} | {
+            f"s to the loss of {other}": losses.index[losses <= goal].min() for other, goal in goals.items()
         }
 
 
@@ -69,7 +56,14 @@ def sweep_seconds(steps: int) -> float:
     return timed(lambda: problem.sweep(factors), 3)[1]
 
 
-if __name__ == "__main__":
-    print_table(f"321 x {STEPS}, rank {RANK}", to_the_same_loss())
+def solvers() -> None:
+    print_table(f"321 x {STEPS // 2}, rank {RANK}, each to the paper's stopping rule", to_the_same_loss(STEPS // 2))
+
+
+def scale() -> None:
     short, long = sweep_seconds(STEPS // 10), sweep_seconds(STEPS // 10 * 10)
     print_table("One sweep", [{"806 steps, s": short, "8060 steps, s": long, "ratio": long / short}])
+
+
+if __name__ == "__main__":
+    run_parts(solvers, scale)

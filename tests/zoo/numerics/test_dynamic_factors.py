@@ -5,7 +5,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.reference.dynamic_factors import plain_sweep
+from benchmarks.reference.dynamic_factors import pentadiagonal, plain_sweep
 from zoo.numerics.blocks import BLOCK
 from zoo.numerics.dynamic_factors import Factors, Problem, alternate, rank_by_share
 from zoo.numerics.smoothing import Smoothing
@@ -73,6 +73,13 @@ def test_the_plain_version_solves_the_same_blocks():
     factors = factors._replace(left=problem.best_left(factors))
     factors = factors._replace(right=problem.best_right(factors, 1e-10))
     torch.testing.assert_close(plain.weights, problem.best_weights(factors), atol=1e-2, rtol=0)
+
+
+def test_the_plain_versions_preconditioner_inverts_each_components_system():
+    diagonal, right = torch.rand(2, 9, 3, dtype=torch.float64)
+    second = torch.eye(9, dtype=torch.float64).diff(n=2, dim=0)
+    solved = torch.linalg.solve(torch.diag_embed(diagonal.T) + 5 * second.T @ second, right.T).T
+    torch.testing.assert_close(pentadiagonal(diagonal, 5)(right), solved)
 
 
 def test_the_filter_is_the_textbook_one():
