@@ -1,26 +1,32 @@
 """Tables II to VII and Figure 10 of Xu et al., on their simulator."""
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from torch import Tensor
 
 from benchmarks.harness import fit_quietly, mean_and_spread, print_table, run_parts
-from benchmarks.swtf_speed import speed
+from benchmarks.swtf_speed import WINDOW, slabs_of, speed
 from datamodules.simulate.routes import Planted, simulate_routes
 from zoo import Detection
-from zoo.alarms.paths import Method, infer_paths
+from zoo.alarms.paths import infer_paths
 from zoo.evaluation.readings import reading_metrics
+from zoo.numerics.sliding_tucker import SlidingTucker
 
 SEEDS = (0, 1, 2)
+RANKS = ((1, 1), (5, 1), (10, 1), (10, 2), (10, 3), (10, 5))  # of links and window, as in Table IV
 TYPES = ("ASP", "ALSP", "ALP")
 MODELS: dict[str, tuple[str, dict[str, Any]]] = {
     "`swtf`": ("swtf", {}),
     "`swtf`, `dta`": ("swtf", {"factorization": "dta"}),
     "`pca`": ("pca", {}),
+    "`profile`, the usual week": ("profile", {}),
 }
 
 
@@ -54,6 +60,11 @@ def precisions() -> Iterator[dict[str, str]]:
         yield {"model": title} | {
             kind: mean_and_spread(average_precision(*run(title, seed)[1:], kind) for seed in SEEDS) for kind in TYPES
         }
+    runs = [run("`swtf`", seed)[1:] for seed in SEEDS]
+    flat = [(replace(found, scores=found.scores * 0), planted) for found, planted in runs]
+    yield {"model": "a constant"} | {
+        kind: mean_and_spread(average_precision(*each, kind) for each in flat) for kind in TYPES
+    }
 
 
 def confusion() -> Iterator[dict[str, object]]:
@@ -69,38 +80,78 @@ def confusion() -> Iterator[dict[str, object]]:
         yield {"planted, and found as": kind, **row}
 
 
+def mean_error(slabs: Tensor, ranks: tuple[int, ...], method: Any) -> float:
+    """Over the windows that follow the first."""
+    tucker, errors = SlidingTucker(slabs[:WINDOW].contiguous(), ranks, method), []
+    for slab in slabs[WINDOW:]:
+        tucker.push(slab)
+        errors.append(float(tucker.error()))
+    return float(np.mean(errors))
+
+
 def reconstruction() -> Iterator[dict[str, object]]:
-    model, found, _ = run("`swtf`", SEEDS[0])
-    series, position = model.series(model.arrange(found.data)[0])
-    errors = {}
-    for method in ("hosvd", "bisvd", "dta", "ota"):
-        model.factorization = method
-        errors[method] = np.mean([float(tucker.error()) for _, tucker in model.slide(series, int(position[-3 * 96]))])
-        yield {
-            "factorization": method,
-            "error": f"{errors[method]:.6f}",
-            "against HOSVD": f"{errors[method] / errors['hosvd'] - 1:+.3%}",
-        }
-    model.factorization = "bisvd"
+    slabs = slabs_of(simulate_routes(seed=SEEDS[0])[0])
+    windows = slabs.unfold(0, WINDOW, 1)[1:]
+    rest = (windows - windows.mean(dim=2, keepdim=True)).flatten(1)
+    mean_day = float((rest.norm(dim=1) / windows.flatten(1).norm(dim=1)).mean())
+    for ranks in RANKS:
+        errors = {method: mean_error(slabs, (*ranks, 10), method) for method in ("bisvd", "hosvd", "dta", "ota")}
+        cells = {name: f"{error:.5f}" for name, error in (errors | {"the mean day": mean_day}).items()}
+        yield {"ranks": "{}, {}".format(*ranks), **cells}
 
 
-def paths() -> Iterator[dict[str, object]]:
-    """From the links that `swtf` flags as that type in a quarter or more of a planted anomaly's steps."""
-    methods: tuple[Method, ...] = ("best_matched", "integer")
-    for kind, method in product(TYPES, methods):
-        hits = said = true = 0
-        for _, found, planted in (run("`swtf`", seed) for seed in SEEDS):
-            assert found.types is not None and found.data.paths is not None
-            marked = (found.flags & (found.types == kind)).to_numpy()
-            matrix = found.data.paths.matrix(found.data.sensors)
-            cases = [(each.rows, each.paths) for each in planted if each.type == kind]
-            if kind == "ASP":  # they all recur at about noon, so they are one case
-                cases = [(np.concatenate([rows for rows, _ in cases]), np.concatenate([own for _, own in cases]))]
-            for rows, accountable in cases:
-                chosen = infer_paths(matrix, np.flatnonzero(marked[rows].mean(axis=0) >= 0.25), method)[0]
-                hits += int(np.isin(chosen, accountable).sum())
-                said, true = said + len(chosen), true + len(accountable)
-        figures = {"planted": true, "inferred": said, "precision": hits / max(said, 1), "recall": hits / true}
+def explain(matrix: sparse.csr_array, links: np.ndarray, method: Any) -> set[int]:
+    """The trivial rule, `all`, blames every path over one of the links."""
+    return set(matrix[links].indices if method == "all" else infer_paths(matrix, links, method)[0])
+
+
+def in_true_windows(found: Detection, planted: list[Planted], kind: str, method: str) -> np.ndarray:
+    """From the links that are flagged as that type in a quarter or more of a planted anomaly's steps.
+
+    Returns the paths that are rightly inferred, inferred, found and planted.
+    """
+    assert found.types is not None and found.data.paths is not None
+    marked = (found.flags & (found.types == kind)).to_numpy()
+    matrix, counts = found.data.paths.matrix(found.data.sensors), np.zeros(4, dtype=int)
+    for rows, accountable in cases_of(planted, kind):
+        chosen = explain(matrix, np.flatnonzero(marked[rows].mean(axis=0) >= 0.25), method)
+        counts += [len(chosen & accountable), len(chosen), len(chosen & accountable), len(accountable)]
+    return counts
+
+
+def in_found_events(
+    found: Detection, planted: list[Planted], kind: str, method: str, most: int | None = None
+) -> np.ndarray:
+    """The same counts for the links of the events of that type, or the `most` severest, as paths.csv has them.
+
+    An event's path is right if it accounts for an anomaly of that type which is under way during the event.
+    """
+    data, cases = found.data, cases_of(planted, kind)
+    assert data.paths is not None
+    matrix, ids = data.paths.matrix(data.sensors), pd.Index(data.sensors)
+    right = inferred = 0
+    recalled: set[tuple[int, int]] = set()
+    for event in found.events[found.events["type"] == kind].iloc[:most].itertuples():
+        chosen = explain(matrix, np.sort(ids.get_indexer(event.sensors)), method)
+        during = (data.times >= event.start) & (data.times <= event.end)
+        hits = {(n, path) for n, (rows, paths) in enumerate(cases) if during[rows].any() for path in chosen & paths}
+        right, inferred = right + len({path for _, path in hits}), inferred + len(chosen)
+        recalled |= hits
+    return np.array([right, inferred, len(recalled), sum(len(paths) for _, paths in cases)])
+
+
+def cases_of(planted: list[Planted], kind: str) -> list[tuple[np.ndarray, set[int]]]:
+    """Rows and accountable paths. The ASPs all recur at about noon, so they are one case."""
+    cases = [(each.rows, set(each.paths)) for each in planted if each.type == kind]
+    if kind == "ASP":
+        return [(np.concatenate([rows for rows, _ in cases]), set().union(*(paths for _, paths in cases)))]
+    return cases
+
+
+def paths(count: Callable[..., np.ndarray]) -> Iterator[dict[str, object]]:
+    for kind, method in product(TYPES, ("best_matched", "integer", "all")):
+        right, inferred, found, true = np.sum([count(*run("`swtf`", seed)[1:], kind, method) for seed in SEEDS], axis=0)
+        figures = {"planted": true, "inferred": inferred, "precision": right / max(inferred, 1), "recall": found / true}
         yield {"type": kind, "method": method, **figures}
 
 
@@ -110,11 +161,15 @@ def types() -> None:
 
 
 def routes() -> None:
-    print_table("Paths, 3 seeds", paths())
+    print_table("Paths, given each anomaly's true steps, 3 seeds", paths(in_true_windows))
+    print_table("Paths of the events as found, 3 seeds", paths(in_found_events))
+    print_table("Paths of each type's ten leading events, 3 seeds", paths(partial(in_found_events, most=10)))
 
 
 def factorizations() -> None:
-    print_table("Mean reconstruction error over the last three days, seed 0", reconstruction())
+    print_table(
+        "Mean reconstruction error of the counts over a day's windows, 28 days at rank 10, seed 0", reconstruction()
+    )
 
 
 if __name__ == "__main__":

@@ -1,65 +1,118 @@
-"""One update at the paper's size against its comparisons, and path inference at 3,000 links: Tables II and III."""
+"""One update by size and by rank against its comparisons, and path inference by size: Tables II and III of Xu et al."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import torch
+from threadpoolctl import threadpool_limits
+from torch import Tensor
 
-from benchmarks.harness import print_table, timed
-from benchmarks.reference.tucker import hosvd
+from benchmarks.harness import print_table, run_parts, timed
+from benchmarks.pictures import picture
+from benchmarks.reference import tucker as plain
+from datamodules import TrafficData
 from datamodules.simulate.routes import simulate_routes
 from zoo.alarms.paths import infer_paths
-from zoo.numerics.sliding_tucker import Method, SlidingTucker
+from zoo.numerics.sliding_tucker import SlidingTucker
 
-RANKS = (10, 5, 10)
+WINDOW, UPDATES = 30, 3
+CASES = [(links, 10) for links in range(1000, 3001, 500)] + [(3000, rank) for rank in (50, 100, 200, 300, 500)]
+AS_ACCURATE = 1.01  # a comparison's error may be this many times ours
+OURS = "`swtf`"
 
 
-def updates() -> Iterator[dict[str, object]]:
-    """The time of a factorization does not depend on the entries, so they are random counts."""
-    slabs = torch.poisson(torch.rand(31, 3000, 1, dtype=torch.float64).expand(-1, -1, 200) * 50)
-    tensor = slabs[1:].transpose(0, 1).contiguous()
+def slabs_of(data: TrafficData) -> Tensor:
+    """(slots of a day, links, days) of a simulation."""
+    return torch.from_numpy(data.values).unflatten(0, (-1, pd.Timedelta(days=1) // data.step)).permute(1, 2, 0)
 
-    def update_seconds(method: Method, repeats: int = 1) -> float:
-        tucker = SlidingTucker(slabs[:30].clone(), RANKS, method, spatial=torch.eye(3000, 10, dtype=torch.float64))
 
-        def update() -> torch.Tensor:
-            tucker.push(slabs[30])
-            return tucker.core()
+def update(slabs: Tensor, rank: int) -> dict[str, tuple[float, float]]:
+    """Each method's seconds and error for the last window of `slabs`, with its core.
 
-        return timed(update, repeats)[1]
+    Ours slides its own window, and the others are handed theirs. DTA has no past to lag behind.
+    """
+    ranks = (rank, 5, 10)
+    first, tensor = (part.transpose(0, 1).contiguous() for part in (slabs[:WINDOW], slabs[-WINDOW:]))
+    tucker = SlidingTucker(slabs[:WINDOW].clone(), ranks, spatial=plain.truncated_hosvd(first, ranks, 0)[0][0])
 
-    ours = update_seconds("bisvd", 10)
-    for name, seconds in (
-        ("OTA", update_seconds("ota")),
-        ("DTA", update_seconds("dta")),
-        ("HOSVD by SVD", timed(lambda: hosvd(tensor, RANKS, by_gram=False))[1]),
-        ("HOSVD by Gram matrices", timed(lambda: hosvd(tensor, RANKS, by_gram=True))[1]),
-        ("`swtf`", ours),
-        ("reading the tensor once", timed(tensor.sum, 10)[1]),
+    def push(slab: Tensor) -> plain.Tucker:
+        tucker.push(slab)
+        return tucker.factors, tucker.core()
+
+    def measure(work: Callable[[], plain.Tucker], repeats: int = 1) -> tuple[float, float]:
+        (_, core), seconds = timed(work, repeats)
+        return seconds, plain.relative_error(tensor, core)
+
+    earlier = [measure(partial(push, slab))[0] for slab in slabs[WINDOW:-1]]
+    before = list(tucker.factors)
+    seconds, error = measure(partial(push, slabs[-1]))
+    results = {
+        OURS: (min(seconds, *earlier), error),
+        "plain SWTF": measure(lambda: plain.plain_swtf(tensor, before), 2),
+    }
+    truncated: dict[str, Callable[[int], plain.Tucker]] = {
+        "HOSVD": partial(plain.truncated_hosvd, tensor, ranks),
+        "OTA": partial(plain.ota, tensor, ranks),
+        "DTA": lambda n: plain.dta(tensor, ranks, n, [tensor.new_zeros(size, size) for size in tensor.shape]),
+    }
+    for name, work in truncated.items():
+        for iterations in range(8):  # the fewest that will do
+            results[name] = measure(partial(work, iterations))
+            if results[name][1] <= AS_ACCURATE * error:
+                break
+    return results
+
+
+def draw(seconds: pd.DataFrame, errors: pd.DataFrame) -> None:
+    by_rank = (table.xs(3000, level="links") for table in (seconds, errors.drop(columns="DTA")))
+    panels = zip((seconds.xs(10, level="rank"), *by_rank), ("seconds", "seconds", "relative error"), strict=True)
+    titles = ("An update at rank 10", "An update of 3,000 links", "The error at 3,000 links")
+    with picture("swtf", 1, 3, 3.2) as axes:
+        for axis, title, (table, unit) in zip(axes, titles, panels, strict=True):
+            for name, line in table.items():
+                style = {"color": "black", "ls": "--", "zorder": 3} if name == OURS else {}
+                axis.plot(line, marker=".", label=str(name).strip("`"), **style)
+            axis.set(title=title, xlabel=table.index.name, ylabel=unit, ylim=(0 if unit == "seconds" else None, None))
+        axes[0].legend()
+
+
+def sweeps() -> None:
+    slabs = slabs_of(simulate_routes(side=28, days=200)[0])[24 : 24 + WINDOW + UPDATES].contiguous()  # from 06:00
+    with threadpool_limits(1):  # NumPy's and torch's pools would contend for the cores
+        runs = [update(slabs[:, :links].clone(), rank) for links, rank in CASES]
+    cases = pd.MultiIndex.from_tuples(CASES, names=["links", "rank"])
+    seconds, errors = (
+        pd.DataFrame([{name: run[name][part] for name in run} for run in runs], cases) for part in (0, 1)
+    )
+    for title, table in (
+        ("Seconds of an update: 30 slots, 200 days, ranks 5 and 10 for these, float64, one thread", seconds),
+        ("As a multiple of ours", seconds.div(seconds[OURS], axis=0)),
+        ("The error, over ours", errors.div(errors[OURS], axis=0).sub(1).map("{:+.2%}".format)),
     ):
-        yield {"work": name, "s": seconds, "ratio to `swtf`": seconds / ours}
+        print_table(title, table.reset_index().to_dict("records"))
+    draw(seconds, errors)
 
 
-def inference() -> Iterator[dict[str, object]]:
-    data, planted = simulate_routes(side=28, days=3)
+def inference(side: int) -> dict[str, object]:
+    """For the links of the widest planted anomaly."""
+    data, planted = simulate_routes(side=side, days=3)
     assert data.paths is not None
     matrix = data.paths.matrix(data.sensors)
     links = max((anomaly.links for anomaly in planted), key=len)
-    for method in ("best_matched", "integer"):
-        for chosen in (links[:0:-1][:100], links):
-            seconds = timed(lambda: infer_paths(matrix, np.sort(chosen), method))[1]  # noqa: B023
-            yield {
-                "method": method,
-                "links x paths": "{} x {}".format(*matrix.shape),
-                "anomalous links": len(chosen),
-                "s": seconds,
-            }
+    seconds = {way: timed(partial(infer_paths, matrix, np.sort(links), way))[1] for way in ("best_matched", "integer")}
+    return {"links x paths": "{} x {}".format(*matrix.shape), "anomalous links": len(links), **seconds}
+
+
+def routes() -> None:
+    print_table("Seconds of path inference", map(inference, (16, 20, 23, 26, 28)))
 
 
 def speed() -> None:
-    print_table("One update with its core, 3000 x 30 x 200 in float64, ranks 10/5/10", updates())
-    print_table("Path inference", inference())
+    sweeps()
+    routes()
 
 
 if __name__ == "__main__":
-    speed()
+    run_parts(sweeps, routes)

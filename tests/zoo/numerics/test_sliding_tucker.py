@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from benchmarks.reference.tucker import bi_svd, hosvd
+from benchmarks.reference.tucker import bi_svd, dta, hosvd, ota, plain_swtf, relative_error, truncated_hosvd
 from zoo.numerics.sliding_tucker import SlidingTucker, knee
 
 RANKS = (3, 2, 2)
@@ -39,6 +39,22 @@ def test_the_comparisons(stream):
         core = hosvd(tensor, RANKS, by_gram)[1]
         assert errors["hosvd"] == pytest.approx(float((1 - core.square().sum() / tensor.square().sum()).sqrt()))
     assert errors["ota"] < errors["hosvd"] < errors["dta"]
+
+
+def test_the_forms_that_are_timed_give_the_errors_of_ours(stream):
+    first, tensor = stream[:5].transpose(0, 1), stream[1:6].transpose(0, 1)
+    covariances = [tensor.new_zeros(size, size) for size in tensor.shape]
+    dta(first, RANKS, 4, covariances)
+    plain = {
+        "bisvd": plain_swtf(tensor, hosvd(first, RANKS, by_gram=True)[0]),
+        "hosvd": truncated_hosvd(tensor, RANKS, 4),
+        "ota": ota(tensor, RANKS, 4),
+        "dta": dta(tensor, RANKS, 4, covariances),
+    }
+    for method, (_, core) in plain.items():
+        tucker = SlidingTucker(stream[:5].clone(), RANKS, method)
+        tucker.push(stream[5])
+        assert relative_error(tensor, core) == pytest.approx(float(tucker.error()), rel=1e-5), method
 
 
 def test_the_knee_is_at_a_planted_rank():
