@@ -27,10 +27,10 @@ from datamodules.split import Split
 from datamodules.trajectories import is_fixes, read_fixes_as
 from zoo import checkpoint, migrations
 from zoo.alarms import thresholds
-from zoo.alarms.calibration import calibrated_scores, fit_hours
 from zoo.alarms.catching import threshold_for_budget
 from zoo.alarms.events import AnomalyType
 from zoo.alarms.spread import LEAST_THRESHOLD, fit_spread, standardise
+from zoo.calibration import calibrated_scores, fit_hours
 from zoo.detection import Detection
 from zoo.findings.surveys import side_by_side, survey_each, usual_of
 from zoo.layout import Layout, Placement
