@@ -17,6 +17,8 @@ from zoo.live.watcher import Watcher
 STORED = Path(__file__).with_name("stored")
 MODELS = {name: (name, {}) for name in zoo.models()}
 MODELS["gpr_xgboost"] = "gpr", {"pool": False, "classifier": "xgboost", "reach": [1]}
+MODELS |= {f"s_dkfn_{form}": ("s_dkfn", {"form": form}) for form in ("restoring", "paper")}
+MODELS |= {f"{name}_2": (name, {"revision": 2}) for name in ("dkfn", "stawnet", "telemanom")}
 MODELS["supervised_log"] = "supervised", {"learner": "graph"}
 
 
