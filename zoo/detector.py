@@ -191,7 +191,7 @@ class Detector(LightningModule):
 
     def given(self, readings: Readings) -> Given:
         """The data's `readings` as `estimate` and the other hooks take them, and the way back to the data's units."""
-        week = self.kept_fields(UsualWeek, "week_") if self.usual_week else None
+        week = self.kept_fields(UsualWeek, "usual_week_") if self.usual_week else None
         return Given(readings, week, self.usual_level, capped=self.calibrated)
 
     def keep(self, **tensors: Tensor) -> None:
@@ -359,7 +359,7 @@ class Detector(LightningModule):
         if self.usual_week:
             need = lacking(readings.step, readings.days)
             require(need is None, f"{self.model_name()} with `usual_week` needs {need}.")
-            self.keep_fields(UsualWeek.of(readings), "week_")
+            self.keep_fields(UsualWeek.of(readings), "usual_week_")
         self._known, self.readings = readings, self.given(readings).readings
         self.validation_start, self._calibrating = validation_start, calibrating
         self.complete = None if complete is None else layout.arrange(complete, labels=True)[0]

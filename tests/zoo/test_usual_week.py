@@ -117,3 +117,8 @@ def test_detect_uses_both_and_says_so(days, flags, on, sentence, cli):
     model = zoo.load("found/model.ckpt")
     assert model.usual_week == model.calibrated == ("departure from the usual week" in printed) == on
     assert sentence in printed
+
+
+def test_a_model_that_keeps_a_week_of_its_own_leaves_the_usual_one_alone():
+    expected = fit("supervised", KNOWN, rounds=2, **BOTH).detect(NEW).expected
+    assert np.abs(expected / TRUTH[35 * 24 :] - 1).mean(axis=None) < 0.1
