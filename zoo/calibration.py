@@ -3,7 +3,6 @@
 The level of traffic does not tell everything: the flank of a rush hour is less certain than a noon that is as busy.
 """
 
-import torch
 from torch import Tensor
 
 from datamodules.clock import DAY, HOUR
