@@ -1,49 +1,78 @@
-"""Tables 1 to 4 of Sun et al.: anomalies by duration on METR-LA, and by radius on PEMS08."""
+"""Tables 1 to 4 of Sun et al.: anomalies by duration on METR-LA, and by radius on PEMS08. Then drops that build up."""
 
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
+import zoo
 from benchmarks.harness import fit_quietly, in_parallel, mean_and_spread, print_table, real_data, run_parts
 from benchmarks.reference.s_dkfn import PAPER
 from datamodules import PEMS, Injection, MetrLA, TrafficDataModule
 from zoo.alarms.thresholds import best_f1_threshold
+from zoo.evaluation.forecasts import HORIZONS, forecast_errors
 from zoo.evaluation.readings import reading_metrics
+from zoo.predictor import Predictor
 
-DURATIONS, RADII = (10, 20, 40, 50), (300, 1000, 3000)
-# The paper's loss and learning rates. It gives none for STAWnet, which gets that of the other attention network.
-GENTLY, BRISKLY = {"loss": "mse", "learning_rate": 1e-4}, {"loss": "mse", "learning_rate": 1e-3}
-ABLATIONS: dict[str, dict[str, Any]] = {
-    "TCLSTM": {"branches": "temporal"},
-    "GCLSTM": {"branches": "graph"},
-    "no encoder-decoder": {"encoder_decoder": False},
+
+class Constant(Predictor, zoo.Solver):
+    """Each sensor's mean."""
+
+    mean: Tensor
+
+    def solve(self, readings: zoo.Readings) -> None:
+        self.keep(mean=readings.values.nanmean(dim=0))
+
+    def predict(self, readings: zoo.Readings) -> Tensor:
+        return self.mean.expand_as(readings.values)
+
+
+class Entry(NamedTuple):
+    model: str
+    arguments: dict[str, Any] = {}  # noqa: RUF012
+    epochs: int = 1
+    seeds: int = 3
+
+
+DURATIONS, RADII = (10, 20, 40, 50), (300, 3000)
+AUTHORS = PAPER | {"patience": 100}
+BRISKLY = {"loss": "mse", "learning_rate": 1e-3}
+TELEMANOM = {"loss": "mse", "learning_rate": 1e-4, "window": 250}
+TRIVIAL = {
+    "a constant": Entry("benchmarks.s_dkfn_paper.Constant"),
+    "persistence": Entry("historical_average", {"period": 1, "window": 1}),
+    "7-day mean": Entry("historical_average"),
 }
-MODELS: dict[str, tuple[str, dict[str, Any]]] = {
-    "mean of the last 10 steps": ("historical_average", {"period": 1, "window": 10}),
-    "`svr`": ("svr", {}),
-    "`prophet`": ("prophet", {}),
-    "`telemanom`": ("telemanom", GENTLY),
-    "`astgcn`": ("astgcn", BRISKLY),
-    "`dkfn`": ("dkfn", GENTLY),
-    "`stawnet`": ("stawnet", BRISKLY),
-    "the paper's network": ("s_dkfn", PAPER | GENTLY),
-    "7-day mean": ("historical_average", {}),
-    "`s_dkfn`": ("s_dkfn", {}),
+THE_PAPERS = {
+    "the paper's network, untrained": Entry("s_dkfn", AUTHORS, 0),
+    "the paper's network": Entry("s_dkfn", AUTHORS, 100),
 }
-BEYOND_THE_PAPER = ("7-day mean", "`s_dkfn`")
-LONGER = {f"{title}, 40 epochs": MODELS[title] for title in ("the paper's network", "`dkfn`", "`s_dkfn`")}
-VARIANTS = {
-    **{f"the paper's network, {title}": ("s_dkfn", PAPER | GENTLY | change) for title, change in ABLATIONS.items()},
-    **{f"`s_dkfn`, {title}": ("s_dkfn", change) for title, change in ABLATIONS.items()},
-    "the paper's network, learning rate 0.002": ("s_dkfn", PAPER),
-    "`dkfn`, learning rate 0.002": ("dkfn", {"loss": "mse"}),
-    **LONGER,
+OURS = {"`s_dkfn`, untrained": Entry("s_dkfn", {}, 0), "`s_dkfn`": Entry("s_dkfn", {}, 30)}
+BASELINES = {
+    "mean of the last 10 steps": Entry("historical_average", {"period": 1, "window": 10}),
+    "`svr`": Entry("svr", seeds=1),
+    "`prophet`": Entry("prophet", seeds=1),
 }
+SLOW = {
+    "`dkfn`": Entry("dkfn", BRISKLY | {"patience": 100}, 100, 1),
+    "`astgcn`": Entry("astgcn", BRISKLY, 6, 1),
+    "`stawnet`": Entry("stawnet", BRISKLY, 6, 1),
+}
+ABLATIONS = {
+    "TCLSTM": Entry("s_dkfn", AUTHORS | {"branches": "temporal"}, 100, 1),
+    "GCLSTM": Entry("s_dkfn", AUTHORS | {"branches": "graph"}, 100, 1),
+    "no encoder-decoder": Entry("s_dkfn", AUTHORS | {"encoder_decoder": False}, 100, 1),
+    "`telemanom`": Entry("telemanom", TELEMANOM, 2, 1),
+}
+OUR_PARTS = {
+    "`s_dkfn` without the other sensors": Entry("s_dkfn", {"branches": "temporal"}, 30),
+    "`s_dkfn` without its own readings": Entry("s_dkfn", {"branches": "graph"}, 30),
+    "`s_dkfn`, gated": Entry("s_dkfn", {"form": "gated"}, 8, 1),
+}
+ENTRIES = TRIVIAL | THE_PAPERS | OURS | BASELINES | SLOW | ABLATIONS | OUR_PARTS
 FIGURES = {
-    "precision": "precision",
-    "recall": "recall",
     "f1": "F1",
     "roc_auc": "ROC AUC",
     "average_precision": "average precision",
@@ -52,10 +81,10 @@ FIGURES = {
 }
 
 
-def measure(name: str, arguments: dict[str, Any], data: TrafficDataModule, epochs: int) -> dict[str, float]:
+def measure(entry: Entry, data: TrafficDataModule, **more: Any) -> dict[str, Any]:
     """Test figures at the paper's threshold, at the label-free one, and at one tuned on validation labels."""
     torch.manual_seed(data.seed)
-    model, split = fit_quietly(name, data, {"max_epochs": epochs}, **arguments), data.split
+    model, split = fit_quietly(entry.model, data, {"max_epochs": entry.epochs}, **entry.arguments | more), data.split
     scores, labels = model.detect(split.data).scores.to_numpy(), split.data.labels
     assert labels is not None
     test, validation = ~np.isnan(scores) & split.test, ~np.isnan(scores) & ~split.test
@@ -68,61 +97,101 @@ def measure(name: str, arguments: dict[str, Any], data: TrafficDataModule, epoch
     return {**at["f1"], **{key: figures["f1"] for key, figures in at.items()}}
 
 
-def metr_la(title: str, direction: Any, duration: int, seed: int) -> dict[str, float]:
+def may(inject: Injection | None, seed: int) -> MetrLA:
     path = str(real_data("metr-la/metr-la-10-sensors.h5"))
-    inject = Injection("duration", duration=duration, direction=direction)
-    data = MetrLA(path, since="2012-05-01", until="2012-06-01", inject=inject, seed=seed)
-    name, arguments = (MODELS | VARIANTS)[title]
-    return measure(name, arguments, data, 40 if title in LONGER else 8)
+    return MetrLA(path, since="2012-05-01", until="2012-06-01", val=0.1, test=0.2, inject=inject, seed=seed)
 
 
-def pems(title: str, whole: bool, radius: int, seed: int) -> dict[str, float]:
-    """All of PEMS08, or three weeks of the 30 sensors nearest to the one with the most neighbours."""
+def metr_la(title: str, kind: Any, duration: int, seed: int) -> dict[str, Any]:
+    inject = Injection("duration", 400, duration, kind) if kind == "mixed" else Injection(kind, 400, duration)
+    return measure(ENTRIES[title], may(inject, seed))
+
+
+def errors_ahead(title: str, kind: str, column: int, seed: int) -> dict[str, Any]:
+    entry, data = ENTRIES[title], may(None, seed)
+    torch.manual_seed(seed)
+    return forecast_errors(fit_quietly(entry.model, data, {"max_epochs": entry.epochs}, **entry.arguments), data.split)
+
+
+def week(title: str, kind: Any, duration: int, seed: int) -> dict[str, Any]:
+    inject = Injection(kind, duration=duration)
+    return measure(ENTRIES[title], MetrLA(str(real_data("metr-la/los_speed.csv")), inject=inject, seed=seed))
+
+
+def pems(title: str, kind: Any, radius: int, seed: int) -> dict[str, Any]:
+    """Three weeks of the 30 sensors nearest to the one with the most neighbours."""
     where: dict[str, Any] = {"path": str(real_data("pems/pems08_288_62_170.mat")), "missing": 0}
-    if not whole:
-        loaded = PEMS(**where).load()
-        assert loaded.graph is not None
-        hops = loaded.graph.hops_from(int(np.bincount(loaded.graph.edge_index.ravel()).argmax()))
-        where |= {"keep": [loaded.sensors[n] for n in hops.argsort(kind="stable")[:30]], "until": "2016-07-22"}
-    name, arguments = MODELS[title]
-    arguments = arguments | {"score": "standardised"}
-    arguments |= {"seasons": [["1D", 7], ["7D", 3]]} if title == "`s_dkfn`" else {}
-    return measure(name, arguments, PEMS(**where, inject=Injection("radius", 100, 12, radius=radius), seed=seed), 6)
+    loaded = PEMS(**where).load()
+    assert loaded.graph is not None
+    hops = loaded.graph.hops_from(int(np.bincount(loaded.graph.edge_index.ravel()).argmax()))
+    where |= {"keep": [loaded.sensors[n] for n in hops.argsort(kind="stable")[:30]], "until": "2016-07-22"}
+    data = PEMS(**where, inject=Injection(kind, 100, 12, radius=radius), seed=seed)
+    return measure(ENTRIES[title], data, score="standardised")
 
 
-def compare(
-    work: Any, titles: Collection[str], setting: object, columns: tuple[int, ...], keys: Iterable[str], seeds: int = 1
-) -> Iterator[dict[str, object]]:
-    """A row per figure and model, with a column per duration or radius."""
-    jobs = [(title, setting, column, seed) for title in titles for column in columns for seed in range(seeds)]
-    runs = dict(zip(jobs, in_parallel(work, jobs), strict=True))
-    for key in keys:
-        for title in titles:
-            values = [[runs[title, setting, column, seed][key] or 0 for seed in range(seeds)] for column in columns]
-            cells = {str(column): mean_and_spread(row) for column, row in zip(columns, values, strict=True)}
-            yield {"figure": FIGURES[key], "model": title, "seeds": seeds, **cells, "mean": f"{np.mean(values):.3f}"}
+def run(work: Any, titles: Collection[str], kind: str, columns: Iterable[int], seeds: int = 3) -> dict[Any, list[Any]]:
+    """By title and column, each seed's figures."""
+    cells = {(title, column): min(seeds, ENTRIES[title].seeds) for title in titles for column in columns}
+    jobs = [(title, kind, column, seed) for (title, column), count in cells.items() for seed in range(count)]
+    results = in_parallel(work, jobs)
+    return {cell: [next(results) for _ in range(count)] for cell, count in cells.items()}
+
+
+def rows(runs: dict[Any, list[Any]], *keys: str) -> Iterator[dict[str, object]]:
+    """A row per model: the first figure by duration or radius, and the means of the others."""
+    for title in dict.fromkeys(title for title, _ in runs):
+        own = {column: seeds for (each, column), seeds in runs.items() if each == title}
+        cells = {str(column): mean_and_spread(each[keys[0]] or 0 for each in seeds) for column, seeds in own.items()}
+        means = {
+            FIGURES[key]: np.mean([each[key] or 0 for seeds in own.values() for each in seeds]) for key in keys[1:]
+        }
+        yield {FIGURES[keys[0]]: title, **cells, **{name: f"{mean:.3f}" for name, mean in means.items()}}
 
 
 def duration() -> None:
-    keys = ("f1", "precision", "recall", "roc_auc", "label_free")
-    print_table("Drops by duration", compare(metr_la, MODELS, "drops", DURATIONS, keys, seeds=3))
+    runs = run(metr_la, TRIVIAL | BASELINES | THE_PAPERS | OURS, "duration", DURATIONS)
+    print_table("The paper's drops, by duration", rows(runs, "f1", "roc_auc", "average_precision", "label_free"))
 
 
-def variants() -> None:
-    keys = ("f1", "roc_auc", "label_free")
-    print_table("Drops and surges", compare(metr_la, BEYOND_THE_PAPER, "mixed", DURATIONS, keys))
-    print_table("Ablations and budgets", compare(metr_la, VARIANTS, "drops", (40,), keys))
+def ablations() -> None:
+    runs = run(metr_la, ["the paper's network", *ABLATIONS, *SLOW], "duration", [40], 1)
+    print_table("The paper's ablations and slow baselines", rows(runs, "f1", "roc_auc", "average_precision"))
 
 
-def radius() -> None:
-    keys = ("tuned", "roc_auc", "label_free")
-    print_table("30 sensors of PEMS08, by radius", compare(pems, MODELS, False, RADII, keys, seeds=3))
+def gradual() -> None:
+    runs = run(metr_la, TRIVIAL | OURS, "gradual", DURATIONS)
+    print_table("Drops that build up", rows(runs, "average_precision", "roc_auc", "label_free"))
+    runs = run(metr_la, TRIVIAL | BASELINES | THE_PAPERS | OURS | OUR_PARTS, "gradual", [20], 1)
+    print_table("The same, all models with seed 0", rows(runs, "average_precision", "roc_auc"))
+
+
+def forecasts() -> None:
+    runs = run(errors_ahead, TRIVIAL | BASELINES | SLOW | THE_PAPERS | OURS, "", [0], 1)
+    table = [_ahead(title, errors, "model") for (title, _), (errors,) in runs.items()]
+    table.insert(len(TRIVIAL), _ahead("seasonal mean", runs["a constant", 0][0], "seasonal_mean"))
+    print_table("MAE, RMSE and MAPE, with nothing injected", table)
+
+
+def _ahead(title: str, errors: dict[str, Any], rule: str) -> dict[str, str]:
+    form = "{mae:.2f}, {rmse:.2f}, {mape:.1%}"
+    return {"model": title} | {f"{steps} ahead": form.format(**errors[str(steps)][rule]) for steps in HORIZONS}
+
+
+def surges() -> None:
+    print_table("Half of them surges", rows(run(metr_la, TRIVIAL | OURS, "mixed", DURATIONS, 1), "f1", "roc_auc"))
 
 
 def whole() -> None:
-    keys = ("label_free", "tuned", "roc_auc", "average_precision")
-    print_table("All of PEMS08, by radius", compare(pems, BEYOND_THE_PAPER, True, RADII, keys))
+    runs = run(week, TRIVIAL | THE_PAPERS | OURS, "duration", [40], 1)
+    print_table("A week of 207 sensors, the paper's drops", rows(runs, "f1", "roc_auc", "average_precision"))
+    runs = run(week, TRIVIAL | OURS, "gradual", [20], 1)
+    print_table("A week of 207 sensors, drops that build up", rows(runs, "average_precision", "roc_auc"))
+
+
+def radius() -> None:
+    runs = run(pems, TRIVIAL | THE_PAPERS | OURS, "radius", RADII, 1)
+    print_table("30 sensors of PEMS08, by radius", rows(runs, "tuned", "roc_auc", "label_free"))
 
 
 if __name__ == "__main__":
-    run_parts(duration, variants, radius, whole)
+    run_parts(duration, ablations, gradual, forecasts, surges, whole, radius)
