@@ -9,8 +9,8 @@ import numpy as np
 
 import datamodules
 from benchmarks.harness import fit_quietly, print_table, real_data, run_parts
-from zoo.detection import Detection
 from zoo.evaluation.metrics import evaluate
+from zoo.result import Detection
 
 RELEASED: dict[str, Any] = {"revision": 1, "clean": False}
 LARGE = ["network-wide", "lasting change"]

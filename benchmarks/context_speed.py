@@ -9,7 +9,7 @@ import psutil
 from benchmarks.harness import fit_quietly, in_new_process, print_table, real_data, run_parts, timed
 from datamodules import AnoLT
 from datamodules.simulate.traffic import simulate_traffic
-from zoo.evaluation.peers import PEERS
+from zoo.leaderboard.peers import PEERS
 from zoo.live.watcher import Watcher
 
 

@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 import pandas as pd
 
 from datamodules import TrafficData
-from zoo.detection import Detection
+from zoo.result import Detection
 
 PEER = "`traffic-anomaly`"
 _SCRIPT = Path(__file__).parent / "reference" / "traffic_anomaly_points.py"

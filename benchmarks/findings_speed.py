@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from benchmarks.harness import fit_quietly, print_table, real_data, timed
 from datamodules import TrafficData, read
 from datamodules.simulate.traffic import simulate_traffic
-from zoo.detection import Detection
+from zoo.result import Detection
 
 _REPEATS = 3
 # Run in the release's checkout, where it imports the release's packages.

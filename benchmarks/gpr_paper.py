@@ -15,7 +15,7 @@ from datamodules.split import Split
 from zoo.alarms.thresholds import best_f1_threshold
 from zoo.evaluation.metrics import evaluate
 from zoo.evaluation.readings import reading_metrics
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 from zoo.models.gpr.slicewise import compare_kernels
 
 RATES = [0.01, 0.02, 0.05, 0.1]

@@ -15,7 +15,7 @@ from datamodules import ATD, TrafficData
 from datamodules.clock import WEEK
 from datamodules.simulate.traffic import simulate_traffic
 from zoo.evaluation.metrics import evaluate
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 from zoo.models.gpr import lessons, slicewise
 from zoo.numerics.gaussian_process import candidates, posterior
 

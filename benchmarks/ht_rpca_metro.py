@@ -12,8 +12,8 @@ import torch
 import datamodules
 from benchmarks.harness import fit_quietly, print_table, real_data
 from zoo.alarms.spread import fit_spread, standardise
-from zoo.detection import Detection
 from zoo.evaluation.readings import reading_metrics
+from zoo.result import Detection
 
 PICTURE = Path(__file__).parent.parent / "docs/models/pictures/ht_rpca_metro.png"
 MODELS = ("ht_rpca", "rpca", "rpca_tv")

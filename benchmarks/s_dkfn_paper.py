@@ -12,9 +12,9 @@ from benchmarks.harness import fit_quietly, in_parallel, mean_and_spread, print_
 from benchmarks.reference.s_dkfn import PAPER
 from datamodules import PEMS, Injection, MetrLA, TrafficDataModule
 from zoo.alarms.thresholds import best_f1_threshold
+from zoo.base.families.prediction import Predictor
 from zoo.evaluation.forecasts import HORIZONS, forecast_errors
 from zoo.evaluation.readings import reading_metrics
-from zoo.predictor import Predictor
 
 
 class Constant(Predictor, zoo.Solver):

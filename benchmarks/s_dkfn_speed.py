@@ -9,7 +9,7 @@ from benchmarks.harness import print_table, real_data, timed
 from benchmarks.reference.s_dkfn import PAPER, PlainSDKFN
 from datamodules import MetrLA
 from datamodules.split import Split
-from zoo.forecaster import Forecaster
+from zoo.base.families.network import Forecaster
 
 
 def training_step(model: Forecaster, sensors: int) -> Callable[[], None]:

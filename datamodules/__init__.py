@@ -6,23 +6,29 @@ Names are imported on first use, so that reading a file never waits for torch.
 from importlib import import_module
 from typing import Any
 
+from datamodules.moved import keep_importable, moved_attribute
+
+_DATASETS = "atd download labelled metr_la metro pems public seattle simulated switching table taiwan"
+keep_importable({f"datamodules.{name}": f"datamodules.datasets.{name}" for name in _DATASETS.split()})
+
 _HOMES = {
-    "ATD": "atd",
-    "AnoLT": "labelled",
-    "Dodgers": "labelled",
+    "ATD": "datasets.atd",
+    "AnoLT": "datasets.labelled",
+    "Dodgers": "datasets.labelled",
     "Graph": "graphs",
+    "InMemory": "base",
     "Injection": "simulate.injection",
     "InputError": "errors",
-    "MetrLA": "metr_la",
-    "Metro": "metro",
-    "NYC": "labelled",
-    "PEMS": "pems",
-    "Seattle": "seattle",
-    "Simulated": "simulated",
-    "SimulatedRoutes": "simulated",
-    "SwitchingVAR": "switching",
-    "Table": "table",
-    "Taiwan": "taiwan",
+    "MetrLA": "datasets.metr_la",
+    "Metro": "datasets.metro",
+    "NYC": "datasets.labelled",
+    "PEMS": "datasets.pems",
+    "Seattle": "datasets.seattle",
+    "Simulated": "datasets.simulated",
+    "SimulatedRoutes": "datasets.simulated",
+    "SwitchingVAR": "datasets.switching",
+    "Table": "datasets.table",
+    "Taiwan": "datasets.taiwan",
     "TrafficData": "data",
     "TrafficDataModule": "base",
     "Trajectories": "trajectories",
@@ -34,7 +40,7 @@ __all__ = list(_HOMES)
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return moved_attribute(__name__, name)
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

@@ -1,6 +1,7 @@
 """What all datamodules share: cropping, injection and the split."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,16 @@ from datamodules.data import TrafficData
 from datamodules.errors import require
 from datamodules.simulate.injection import Injection
 from datamodules.split import Split
+
+
+class AllAtOnce:
+    """A loader of one batch that stands for all the data. Lightning gives it no sampler, so every rank gets it."""
+
+    def __len__(self) -> int:
+        return 1
+
+    def __iter__(self) -> Iterator[int]:
+        yield 0
 
 
 class TrafficDataModule(LightningDataModule):
@@ -84,6 +95,12 @@ class TrafficDataModule(LightningDataModule):
     def val_dataloader(self) -> Any:
         assert self.trainer is not None
         return self.trainer.lightning_module.val_dataloader()
+
+    def test_dataloader(self) -> AllAtOnce:
+        return AllAtOnce()
+
+    def predict_dataloader(self) -> AllAtOnce:
+        return AllAtOnce()
 
 
 class InMemory(TrafficDataModule):

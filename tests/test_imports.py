@@ -4,22 +4,27 @@ import ast
 import sys
 import tomllib
 from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.metadata import packages_distributions
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from tests.support import ROOT
+from tests.support import ROOT, python
+from zoo.moved import HOMES
 
 LAYERS = [
     ["datamodules"],
-    ["zoo.numerics", "zoo.layers"],
+    ["zoo.numerics", "zoo.layers", "zoo.runtime", "zoo.moved"],
     ["zoo.alarms"],
     ["zoo.findings"],
     ["zoo.plots"],
-    ["zoo"],  # the base classes
-    ["zoo.models", "zoo.registry"],
+    ["zoo.inputs"],
+    ["zoo.result"],
     ["zoo.evaluation"],
+    ["zoo.base"],
+    ["zoo.models", "zoo.registry"],
+    ["zoo.leaderboard", "zoo"],
     ["zoo.report", "zoo.live"],
     ["zoo.cli"],
     ["benchmarks", "tests"],
@@ -53,7 +58,7 @@ IMPORTS = {
 
 def test_no_module_imports_from_a_layer_above_its_own():
     upward = [(module, name) for module, names in IMPORTS.items() for name in names if layer(name) > layer(module)]
-    assert upward == [("zoo", "zoo.models")]  # the public names come from all layers
+    assert upward == []
 
 
 def test_no_modules_import_each_other():
@@ -76,3 +81,9 @@ def test_what_is_imported_is_a_declared_dependency():
     outside = {name.partition(".")[0] for names in IMPORTS.values() for name in names}
     outside -= {*sys.stdlib_module_names, "zoo", "datamodules"}
     assert [name for name in outside if not declared & set(map(canonicalize_name, installed[name]))] == []
+
+
+def test_a_moved_module_imports_under_its_released_name():
+    for old, new in (HOMES | {"datamodules.metr_la": "datamodules.datasets.metr_la"}).items():
+        assert import_module(old) is import_module(new)
+    assert python("-c", "import zoo; print(zoo.ranks.share.__module__)").strip() == "zoo.runtime.ranks"

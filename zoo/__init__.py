@@ -6,18 +6,21 @@ Names are imported on first use, so that the command line starts without torch.
 from importlib import import_module
 from typing import Any
 
-from zoo import models
+from datamodules.moved import keep_importable, moved_attribute
+from zoo import models, moved
+
+keep_importable(moved.HOMES)
 
 _HOMES = {
-    "Detection": "detection",
-    "Detector": "detector",
-    "Estimate": "detector",
-    "Forecaster": "forecaster",
-    "Panel": "panels",
-    "Readings": "readings",
-    "Solver": "solver",
+    "Detection": "result",
+    "Detector": "base.detector",
+    "Estimate": "base.method",
+    "Forecaster": "base.families.network",
+    "Panel": "base.panels",
+    "Readings": "inputs.readings",
+    "Solver": "base.families.solver",
     "create": "registry",
-    "fit": "training",
+    "fit": "runtime.trainer",
     "load": "registry",
 }
 
@@ -27,7 +30,7 @@ __all__ += _HOMES
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return moved_attribute(__name__, name)
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from datamodules.errors import InputError, reason, require
-from zoo import checkpoint, migrations, models
-from zoo.detector import Detector
+from zoo import models
+from zoo.base.detector import Detector
+from zoo.runtime import checkpoint, migrations
 
 
 def model_class(name: str) -> type[Detector]:

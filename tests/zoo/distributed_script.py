@@ -7,8 +7,8 @@ import torch
 from lightning import Callback
 
 import zoo
-from zoo import ranks
 from zoo.cli import main
+from zoo.runtime import ranks
 
 
 class NoteWeights(Callback):

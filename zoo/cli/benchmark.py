@@ -27,8 +27,8 @@ def run(arguments: list[str]) -> None:
     parser.add_argument("--wandb.project", dest="project", default="traffic-zoo", help="as in `train`")
     options = parser.parse_args(arguments)
 
-    from zoo.evaluation.leaderboard import as_markdown, rank, result_of
-    from zoo.evaluation.plan import read_plan
+    from zoo.leaderboard.plan import read_plan
+    from zoo.leaderboard.runs import as_markdown, rank, result_of
     from zoo.report.folder import LEADERBOARD, RunFolder
     from zoo.report.tables import write_csv
     from zoo.report.tracking import Tracking

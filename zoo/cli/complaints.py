@@ -8,7 +8,7 @@ from lightning import Trainer
 
 from datamodules.base import TrafficDataModule
 from datamodules.simulate.injection import Injection
-from zoo.detector import Detector
+from zoo.base.detector import Detector
 from zoo.registry import descendants
 from zoo.report.tracking import Tracking
 

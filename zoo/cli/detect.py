@@ -9,7 +9,7 @@ from zoo.cli.options import Parser, add_output_options, add_reading_options, all
 
 if TYPE_CHECKING:
     from datamodules.data import TrafficData
-    from zoo.detector import Detector
+    from zoo.base.detector import Detector
 
 
 def run(arguments: list[str]) -> None:
@@ -35,13 +35,14 @@ def run(arguments: list[str]) -> None:
     data = read_data(options)
     print_understanding(data)
 
+    from zoo.alarms.thresholds import Rule
     from zoo.evaluation.metrics import evaluate
-    from zoo.migrations import takes
     from zoo.registry import create, find_class
     from zoo.report.folder import RunFolder
     from zoo.report.page import Report
     from zoo.report.terminal import print_summary
-    from zoo.training import fit
+    from zoo.runtime.migrations import takes
+    from zoo.runtime.trainer import fit
 
     quieten_lightning()
     allow_local_imports()
@@ -50,7 +51,8 @@ def run(arguments: list[str]) -> None:
     name = options.model or _choose(data, options.threshold)
     cls = find_class(name)
     wanted = {"causal": options.causal and (takes(cls, "causal") or not cls.causal), "clean": takes(cls, "clean")}
-    if not options.plain and _on_departures(cls, data):
+    in_own_units = Rule.parse(options.threshold).kind == "fixed"
+    if not options.plain and not in_own_units and _on_departures(cls, data):
         wanted |= {"usual_week": True, "calibrated": True}
     model = create(name, threshold=options.threshold, **{argument: True for argument in wanted if wanted[argument]})
     found = fit(model, data).detect(data)
@@ -62,12 +64,12 @@ def run(arguments: list[str]) -> None:
 def _on_departures(cls: "type[Detector]", data: "TrafficData") -> bool:
     """Whether to give it the usual week. These models learn from the recent readings, and so follow a long anomaly."""
     from datamodules.clock import DAY, wall_clock
-    from zoo.factoriser import Factoriser
-    from zoo.forecaster import Forecaster
-    from zoo.migrations import takes
+    from zoo.base.families.dynamics import Factoriser
+    from zoo.base.families.network import Forecaster
+    from zoo.inputs.usual_week import lacking
     from zoo.models.ht_rpca import HTRPCA
     from zoo.models.swtf import SWTF
-    from zoo.usual_week import lacking
+    from zoo.runtime.migrations import takes
 
     if not (issubclass(cls, (HTRPCA, SWTF, Factoriser, Forecaster)) and takes(cls, "usual_week")):
         return False

@@ -7,23 +7,25 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NoReturn
 
+import torch
 import yaml
 from lightning import Trainer
 from lightning.fabric.utilities.exceptions import MisconfigurationException
-from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI, LRSchedulerTypeTuple, instantiate_class
 
 import datamodules
 from datamodules.base import TrafficDataModule
-from datamodules.errors import InputError
-from zoo.checkpoint import plain
+from datamodules.errors import InputError, reason, require
+from zoo.base.detector import Detector
+from zoo.base.families.network import Forecaster
 from zoo.cli.complaints import explain
 from zoo.cli.configs import find_config
 from zoo.cli.options import add_output_options, allow_local_imports
-from zoo.detector import Detector
-from zoo.migrations import earlier_settings
 from zoo.registry import import_class, model_class
 from zoo.report.tracking import Tracking
-from zoo.training import TRAINER_DEFAULTS, make_trainer
+from zoo.runtime.checkpoint import plain
+from zoo.runtime.migrations import earlier_settings
+from zoo.runtime.trainer import TRAINER_DEFAULTS, make_trainer
 
 _FILES = ("path", "graph", "coordinates", "labels")
 _THIS_RUN_ONLY = ("out", "overwrite", "ckpt_path")
@@ -99,6 +101,27 @@ class Setup(LightningCLI):
             help="measure how well the model fills gaps, if it does; that takes one more solve, of the last weeks",
         )
         parser.add_class_arguments(Tracking, "wandb")
+        parser.add_optimizer_args((torch.optim.Optimizer,))
+        parser.add_lr_scheduler_args(LRSchedulerTypeTuple)
+
+    def after_instantiate_classes(self) -> None:
+        """Lightning would make `--optimizer` at once, but a network has no weights until it has seen the data."""
+        model, asked, schedule = self.model, self.config_init.get("optimizer"), self.config_init.get("lr_scheduler")
+        if not (asked or schedule):
+            return
+        require(
+            isinstance(model, Forecaster), f"{model.model_name()} is a solver, and takes no optimiser or scheduler."
+        )
+        own = model.configure_optimizers
+
+        def configure() -> Any:
+            try:
+                optimizer: Any = instantiate_class(model.parameters(), asked) if asked else own()
+                return self.configure_optimizers(model, optimizer, schedule and instantiate_class(optimizer, schedule))
+            except (TypeError, ValueError) as error:
+                raise InputError(f"The optimiser or its scheduler cannot be made ({reason(error)}).") from error
+
+        model.configure_optimizers = configure  # type: ignore[method-assign]
 
     def instantiate_trainer(self, **kwargs: Any) -> Trainer:
         return make_trainer(dict(self.config_init["trainer"]))

@@ -7,17 +7,16 @@ import yaml
 from lightning.pytorch.loggers import WandbLogger
 
 from datamodules.errors import require
-from zoo import ranks
+from zoo.base.families.network import Forecaster
 from zoo.cli.messages import quieten_lightning
 from zoo.cli.parsing import Setup
-from zoo.evaluation.metrics import estimate_errors, evaluate
-from zoo.evaluation.readings import Figures
-from zoo.forecaster import Forecaster
 from zoo.report.folder import RunFolder
 from zoo.report.page import Report
 from zoo.report.terminal import print_summary
 from zoo.report.tracking import log_results
-from zoo.resuming import SaveLast, require_resumable
+from zoo.runtime import ranks
+from zoo.runtime.resuming import SaveLast, require_resumable
+from zoo.runtime.trainer import test
 
 
 def run(arguments: list[str]) -> None:
@@ -33,15 +32,12 @@ def run(arguments: list[str]) -> None:
         if tracked is not None:
             trainer.loggers = [*trainer.loggers, WandbLogger(experiment=tracked)]
         trainer.fit(model, datamodule=setup.datamodule, ckpt_path=resumed, weights_only=True)
-        if leading or model.shares_work:
-            with ranks.together(model.shares_work):
-                found = model.to(trainer.strategy.root_device).detect(split.data)
-                errors = estimate_errors(model, split, setup.datamodule.seed, setup.config.imputation)
+        model.tests_imputation = setup.config.imputation
+        tested = test(trainer, model, setup.datamodule)
         ranks.leave()
-        if not leading:
+        if tested is None:
             return
-        metrics = Figures(evaluate(found, split))
-        metrics.join(errors)
+        found, metrics = tested
         text = yaml.safe_dump(config, sort_keys=False)
         report = Report(found, metrics, model, split.test)
         folder.write(report, {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)})

@@ -11,10 +11,9 @@ from torch import Tensor
 from datamodules.clock import DAY
 from datamodules.split import Split
 from zoo.evaluation.estimates import Undefined, compare, later_rows, main_columns
+from zoo.inputs.readings import Readings
 from zoo.numerics.groups import group_sum
 from zoo.numerics.seasons import last_true
-from zoo.predictor import Predictor
-from zoo.readings import Readings
 
 HORIZONS = (1, 3, 6, 12)
 _MOST_ORIGINS = 500
@@ -22,8 +21,8 @@ _MOST_ORIGINS_ONE_BY_ONE = 50  # for the default `forecast`
 _AFTER_A_LABEL = 12  # steps in which no forecast starts, since it would rest on the anomaly
 
 
-def forecast_errors(model: Predictor, split: Split) -> dict[str, Any]:
-    """By the number of steps ahead, on the test span."""
+def forecast_errors(model: Any, split: Split) -> dict[str, Any]:
+    """Of a `Predictor`, by the number of steps ahead, on the test span."""
     data = split.data
     later = later_rows(data, split.known)
     if not later.any():
@@ -70,7 +69,7 @@ def forecast_errors(model: Predictor, split: Split) -> dict[str, Any]:
     return named | {ahead: each for ahead, each in errors.items() if each}
 
 
-def _origins(model: Predictor, first: int, end: int, steps: int) -> Tensor:
+def _origins(model: Any, first: int, end: int, steps: int) -> Tensor:
     """Evenly spaced, by a stride that comes round to every time of day."""
     most = _MOST_ORIGINS if model.forecasts_at_once(steps) else _MOST_ORIGINS_ONE_BY_ONE
     strides = count(-(-(end - first) // most))

@@ -10,21 +10,14 @@ import torch
 from datamodules.clock import WEEK, elapsed_steps
 from datamodules.data import TrafficData
 from datamodules.split import Split
-from zoo.decomposer import Decomposer
-from zoo.detector import Detector
 from zoo.evaluation.estimates import Undefined, compare, later_rows, main_columns
-from zoo.factoriser import Factoriser
-from zoo.models.gpr import GPR
-from zoo.readings import Readings
-
-FILLERS = (Decomposer, Factoriser, GPR)
-"""The models whose `expected` at a missing reading draws on the readings around it."""
+from zoo.inputs.readings import Readings
 
 _SHARE = 0.1  # of the readings, hidden in each pattern
 _LEAST_STEPS = 2016  # that the model is run on: a week of 5 minutes, or twelve of hours
 
 
-def imputation_errors(model: Detector, split: Split, seed: int = 0, block: int | None = None) -> dict[str, Any]:
+def imputation_errors(model: Any, split: Split, seed: int = 0, block: int | None = None) -> dict[str, Any]:
     """By the pattern of the gaps. The model runs once, on the end of the data with both patterns hidden.
 
     Args:
@@ -59,13 +52,13 @@ def imputation_errors(model: Detector, split: Split, seed: int = 0, block: int |
     return named | {pattern: each for pattern, each in errors.items() if each}
 
 
-def _unlearnt(model: Detector, split: Split) -> np.ndarray:
+def _unlearnt(model: Any, split: Split) -> np.ndarray:
     """Boolean, broadcasts to the data: the readings that the fitted model cannot recall."""
     if (later := later_rows(split.data, split.known)).any():
         return later[:, None]
     if split.training_sensors is not None and model.scores_new_sensors:
         return split.test
-    if isinstance(model, Decomposer) and not model.usual_week:  # it keeps only each sensor's size
+    if getattr(model, "solves_afresh", False) and not model.usual_week:
         return split.test if split.test.any() else np.array(True)
     raise Undefined("the model has learnt from every reading, so hold some out, as by `--data.test 0.2`")
 

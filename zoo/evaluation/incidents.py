@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from zoo.alarms.catching import Alarms
-from zoo.detection import Detection
 from zoo.evaluation.readings import Figures
+from zoo.result import Detection
 
 BUDGETS = (0.1, 0.25, 0.5)
 LONG_QUEUE_KM = 2

@@ -8,16 +8,14 @@ import numpy as np
 from datamodules.clock import DAY, elapsed_steps, wall_clock
 from datamodules.split import Split
 from zoo.alarms.events import group_flags, group_readings
-from zoo.detection import Detection
-from zoo.detector import Detector
 from zoo.evaluation.estimates import Undefined
 from zoo.evaluation.forecasts import forecast_errors
-from zoo.evaluation.gaps import FILLERS, imputation_errors
+from zoo.evaluation.gaps import imputation_errors
 from zoo.evaluation.incidents import log_metrics
 from zoo.evaluation.protocols import found_in_top, per_sensor_oracle
 from zoo.evaluation.readings import NO_ANOMALY, Figures, reading_metrics
 from zoo.evaluation.volume import vus_pr
-from zoo.predictor import Predictor
+from zoo.result import Detection
 
 
 def evaluate(found: Detection, split: Split | None = None) -> dict[str, Any]:
@@ -61,12 +59,12 @@ def evaluate(found: Detection, split: Split | None = None) -> dict[str, Any]:
     }
 
 
-def estimate_errors(model: Detector, split: Split, seed: int = 0, imputation: bool = True) -> Figures:
+def estimate_errors(model: Any, split: Split, seed: int = 0, imputation: bool = True) -> Figures:
     """`forecast` for a predictor, and `imputation` for a model that fills gaps. Both run the model again."""
     measures = {}
-    if isinstance(model, Predictor):
+    if hasattr(model, "forecast"):
         measures["forecast"] = partial(forecast_errors, model, split)
-    if imputation and isinstance(model, FILLERS):
+    if imputation and model.fills_gaps:
         measures["imputation"] = partial(imputation_errors, model, split, seed)
     figures = Figures()
     for name, measure in measures.items():

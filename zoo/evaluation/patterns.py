@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from datamodules.days_off import holiday_mask, keeps_holidays
-from zoo.detection import Detection
+from zoo.result import Detection
 
 
 def by_time(found: Detection) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from datamodules.clock import DAY, HOUR
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 
 MONDAY = datetime(1970, 1, 5)
 _CHANGE_MONTHS, _CHANGE_BEFORE = (3, 4, 9, 10, 11), 4  # where no zone is known: on a Sunday of these, before this hour

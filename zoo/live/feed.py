@@ -18,7 +18,7 @@ from datamodules.readers.files.unpacking import Source
 from datamodules.readers.options import Options
 from datamodules.readers.tables.formats import find_table
 from datamodules.readers.tables.found import SAMPLE_LINES
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 from zoo.live.lines import Line, NotPlain, PlainLines
 from zoo.live.sources import Piece
 

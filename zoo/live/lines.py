@@ -19,7 +19,7 @@ from datamodules.ids import match_ids, renamings
 from datamodules.notes import Notes
 from datamodules.readers.cells.numbers import blank_markers
 from datamodules.readers.cells.vocabulary import MISSING, SENSOR_WORDS, TIME_WORDS, words
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 from zoo.live.clocks import MONDAY
 
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d")

@@ -6,9 +6,9 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from zoo.atomic import replacing
 from zoo.findings import words
 from zoo.findings.finding import DATA, INCIDENT, LASTING, WIDE
+from zoo.runtime.atomic import replacing
 
 _REFRESH = 30  # seconds
 _MOST = 60  # alerts of a section; the rest are counted

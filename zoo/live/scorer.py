@@ -11,8 +11,9 @@ from datamodules.clock import DAY, HOUR, WEEK, from_wall_clock, months_in
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask
 from datamodules.errors import require
-from zoo.detector import Detector, Estimate
-from zoo.readings import Readings
+from zoo.base.detector import Detector, Estimate
+from zoo.base.scoring import scores_of
+from zoo.inputs.readings import Readings
 
 Steps = tuple[np.ndarray, np.ndarray]
 """(T,) int64 seconds as `wall_clock` gives them, and (T, N) float64 readings in the order of the model's columns."""
@@ -81,7 +82,7 @@ class Scorer:
             estimate = self._stream(readings)
             new = slice(-len(readings), None)
             own = Estimate(estimate.expected[new], None if estimate.scores is None else estimate.scores[new])
-            scores = self.model._scores(readings, own)
+            scores = scores_of(self.model, readings, own)
         self._remember(clock, values)
         self._begun = True
         return own.expected.cpu().numpy()[rows], scores.cpu().numpy()[rows]

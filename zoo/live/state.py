@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from datamodules.errors import InputError, reason, require
-from zoo import checkpoint
-from zoo.atomic import replacing
+from zoo.runtime import checkpoint
+from zoo.runtime.atomic import replacing
 
 FORMAT = 2
 _OURS = 0x547A6F6F  # SQLite's application id

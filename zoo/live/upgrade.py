@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 from zoo.live.steps import A_YEAR
 
 

@@ -11,7 +11,8 @@ import torch
 
 from datamodules.clock import DAY
 from datamodules.errors import InputError, require
-from zoo.detector import Detector
+from zoo.base.detector import Detector
+from zoo.base.storage import content_of
 from zoo.live.alerts import Alerts
 from zoo.live.bins import Bins
 from zoo.live.clocks import Timeline, stamp
@@ -211,7 +212,7 @@ class Watcher:
         parts: dict[str, Any] = {}
         if self.path is not None:
             if self._learnt.get("learnt model", b"") is None:
-                torch.save(self.model._content(), buffer := io.BytesIO())
+                torch.save(content_of(self.model), buffer := io.BytesIO())
                 self._learnt["learnt model"] = np.frombuffer(buffer.getbuffer(), np.uint8)
             for name in self._feed.heads.keys() - {cursor.get("name") for cursor in self.cursors.values()} - {""}:
                 del self._feed.heads[name]

@@ -9,11 +9,12 @@ from torch import Tensor
 from datamodules.clock import DAY
 from datamodules.places import Places
 from datamodules.quantities import FASTEST_READING, FLOW, OCCUPANCY, OTHER, SPEED, TRAVEL_TIME
-from zoo.detector import Estimate
-from zoo.following import follow_table
+from zoo.base.detector import Estimate
+from zoo.base.families.solver import Solver
+from zoo.base.scoring import scores_of
+from zoo.inputs.readings import Readings
 from zoo.models.context.calendar import Calendar
-from zoo.readings import Readings
-from zoo.solver import Solver
+from zoo.numerics.following import follow_table
 
 _TELLS_PACE = (SPEED, TRAVEL_TIME, OCCUPANCY, OTHER, FLOW)  # the best first
 _ALARMS_A_DAY = 0.25  # at each place, true or false: what the automatic threshold allows
@@ -60,7 +61,7 @@ class Roadside(Solver):
 
     def preset_threshold(self) -> float:
         readings = self.readings.to(self.device)
-        scores = self._scores(readings, self.estimate(readings))
+        scores = scores_of(self, readings, self.estimate(readings))
         return max(self.least_threshold, self.threshold_within(_ALARMS_A_DAY, scores, readings, with_log=False))
 
     def estimate(self, readings: Readings) -> Estimate:

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 
 from torch import Tensor
 
-from zoo.decomposer import rank_for
+from zoo.base.families.low_rank import rank_for
+from zoo.inputs.periods import period_seconds
+from zoo.inputs.readings import Readings
 from zoo.models.rpca import RPCA
 from zoo.numerics.robust_factors import SmoothShrinkage
-from zoo.periods import period_seconds
-from zoo.readings import Readings
 
 
 class SmoothRPCA(RPCA):

@@ -5,13 +5,13 @@ from typing import Any
 import torch
 
 from datamodules.errors import require
-from zoo.detector import Estimate
-from zoo.memory import less_data
+from zoo.base.detector import Estimate
+from zoo.inputs.readings import Readings
 from zoo.models.gpr.engineering import Engineered
 from zoo.models.three_sigma import ThreeSigma
 from zoo.numerics.groups import moments
 from zoo.numerics.rejection import posterior_means
-from zoo.readings import Readings
+from zoo.runtime.memory import less_data
 
 
 class ABC(ThreeSigma):

@@ -8,9 +8,9 @@ from torch import Tensor, nn
 
 from datamodules.clock import DAY, WEEK
 from datamodules.errors import require
-from zoo.forecaster import Forecaster
+from zoo.base.families.network import Forecaster
+from zoo.inputs.readings import Readings
 from zoo.numerics.seasons import lagged
-from zoo.readings import Readings
 
 
 class ASTGCN(Forecaster):

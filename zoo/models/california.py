@@ -7,9 +7,9 @@ from torch import Tensor
 
 from datamodules.errors import require
 from datamodules.quantities import OCCUPANCY
+from zoo.inputs.readings import Readings
 from zoo.models._roadside import Roadside
 from zoo.numerics.seasons import Trailing
-from zoo.readings import Readings
 
 _TINY = 1e-3  # percent
 _CLEAREST = 100.0  # an empty road beyond passes its test by any margin

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 
 from datamodules.errors import require
-from zoo.forecaster import Forecaster
+from zoo.base.families.network import Forecaster
+from zoo.inputs.readings import Readings
 from zoo.layers.kalman import GatedLSTM, KalmanFusion
 from zoo.layers.lstm import LastState
-from zoo.readings import Readings
 
 
 class DKFN(Forecaster):

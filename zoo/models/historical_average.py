@@ -7,11 +7,11 @@ from torch import Tensor
 
 from datamodules.clock import DAY
 from datamodules.errors import require
+from zoo.base.families.prediction import Predictor
+from zoo.base.families.solver import Solver
+from zoo.inputs.periods import period_seconds
+from zoo.inputs.readings import Readings
 from zoo.numerics.seasons import lagged, lagged_mean
-from zoo.periods import period_seconds
-from zoo.predictor import Predictor
-from zoo.readings import Readings
-from zoo.solver import Solver
 
 
 class HistoricalAverage(Predictor, Solver):

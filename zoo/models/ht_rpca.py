@@ -7,13 +7,13 @@ from typing import Any
 from torch import Tensor
 
 from datamodules.errors import require
-from zoo import ranks
-from zoo.decomposer import Decomposer
-from zoo.memory import less_data
+from zoo.base.families.low_rank import Decomposer
+from zoo.inputs.readings import Readings
 from zoo.numerics.batches import map_in_threads
 from zoo.numerics.hankel import largest_singular_value, shrink_hankel
 from zoo.numerics.robust_pca import Parts, decompose
-from zoo.readings import Readings
+from zoo.runtime import ranks
+from zoo.runtime.memory import less_data
 
 
 class HTRPCA(Decomposer):

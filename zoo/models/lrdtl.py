@@ -8,12 +8,12 @@ from torch import Tensor
 
 from datamodules.data import TrafficData
 from datamodules.errors import require
-from zoo.detection import Detection
-from zoo.factoriser import Factoriser
+from zoo.base.families.dynamics import Factoriser
+from zoo.base.panels import Panel
+from zoo.inputs.readings import Readings
 from zoo.numerics.dynamic_factors import Factors, Problem
 from zoo.numerics.weight_filter import Dynamic, filter_weights, learn_dynamic
-from zoo.panels import Panel
-from zoo.readings import Readings
+from zoo.result import Detection
 
 
 @dataclass(frozen=True, eq=False)

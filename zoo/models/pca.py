@@ -7,11 +7,11 @@ from torch import Tensor
 
 from datamodules.clock import WEEK
 from datamodules.errors import require
-from zoo.detector import Estimate
-from zoo.memory import less_data
+from zoo.base.detector import Estimate
+from zoo.base.families.solver import Solver
+from zoo.inputs.readings import Readings
 from zoo.numerics.sliding_tucker import knee
-from zoo.readings import Readings
-from zoo.solver import Solver
+from zoo.runtime.memory import less_data
 
 
 class PCA(Solver):

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import WEEK
-from zoo.detector import Estimate
+from zoo.base.detector import Estimate
+from zoo.base.families.solver import Solver
+from zoo.inputs.readings import Readings
 from zoo.numerics.robust import stack_groups
-from zoo.readings import Readings
-from zoo.solver import Solver
 
 
 class PeriodicKNN(Solver):

@@ -5,11 +5,11 @@ from typing import Any
 
 from torch import Tensor
 
-from zoo.decomposer import Decomposer, rank_for
-from zoo.memory import less_data
+from zoo.base.families.low_rank import Decomposer, rank_for
+from zoo.inputs.readings import Readings
 from zoo.numerics.robust_factors import factorise_robustly
 from zoo.numerics.robust_pca import Parts
-from zoo.readings import Readings
+from zoo.runtime.memory import less_data
 
 
 class PRMF(Decomposer):

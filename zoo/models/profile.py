@@ -8,10 +8,10 @@ from torch import Tensor
 from datamodules.clock import DAY, WEEK, months_in
 from datamodules.errors import require
 from zoo.alarms.spread import standardise
-from zoo.detector import Estimate
-from zoo.following import follow_table
-from zoo.readings import Readings
-from zoo.solver import Solver
+from zoo.base.detector import Estimate
+from zoo.base.families.solver import Solver
+from zoo.inputs.readings import Readings
+from zoo.numerics.following import follow_table
 
 _LEAST = {"auto": (2, 5), "week": (None, 2), "day": (None, None)}
 _REACH = 3  # spreads; a reading further off is no noise, and is learnt only if it recurs

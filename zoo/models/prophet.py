@@ -10,11 +10,11 @@ from torch import Tensor
 
 from datamodules.clock import DAY, WEEK, from_wall_clock
 from datamodules.errors import InputError, reason
-from zoo import ranks
-from zoo.extras import import_extra
-from zoo.predictor import Predictor
-from zoo.readings import Readings
-from zoo.solver import Solver
+from zoo.base.families.prediction import Predictor
+from zoo.base.families.solver import Solver
+from zoo.inputs.readings import Readings
+from zoo.runtime import ranks
+from zoo.runtime.extras import import_extra
 
 _YEAR = 365.25 * DAY
 _CHANGES = 25  # of the trend's slope, at most

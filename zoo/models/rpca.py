@@ -7,11 +7,11 @@ import torch
 from torch import Tensor
 
 from datamodules.errors import require
-from zoo.decomposer import Decomposer
-from zoo.memory import less_data
+from zoo.base.families.low_rank import Decomposer
+from zoo.inputs.readings import Readings
 from zoo.numerics.robust_pca import Parts, decompose
 from zoo.numerics.shrinkage import shrink_matrix
-from zoo.readings import Readings
+from zoo.runtime.memory import less_data
 
 
 class RPCA(Decomposer):

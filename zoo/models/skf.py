@@ -7,14 +7,14 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from datamodules.errors import require, warn
-from zoo.detector import Estimate
-from zoo.memory import less_data
+from zoo.base.detector import Estimate
+from zoo.base.families.solver import Solver
+from zoo.inputs.readings import Readings
 from zoo.numerics.batches import outer_rows
 from zoo.numerics.blocks import BLOCK
 from zoo.numerics.seasons import hold
 from zoo.numerics.switching import Regimes, filter_switching, learn_regimes, smooth_chain
-from zoo.readings import Readings
-from zoo.solver import Solver
+from zoo.runtime.memory import less_data
 
 _LEAST_NOISE = 0.01  # as a share of a sensor's variance
 _FAR = 5  # root mean square errors; a reading further from its prediction fits no state

@@ -5,9 +5,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from zoo.inputs.readings import Readings
 from zoo.models._roadside import Roadside
 from zoo.numerics.seasons import Trailing
-from zoo.readings import Readings
 
 _LEAST_STEPS = 3  # for a deviation
 _LEAST_DEVIATION = 0.01  # of the logarithm: about the rounding of a speed, which may not have varied at all

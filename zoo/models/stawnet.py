@@ -10,8 +10,8 @@ from torch import Tensor, nn
 
 from datamodules.clock import DAY
 from datamodules.errors import require
-from zoo.forecaster import Forecaster
-from zoo.readings import Readings
+from zoo.base.families.network import Forecaster
+from zoo.inputs.readings import Readings
 
 _EMBEDDING, _DROPOUT = 16, 0.3
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from torch import Tensor
 
+from zoo.inputs.readings import Readings
 from zoo.models._roadside import Roadside
 from zoo.numerics.seasons import Trailing
-from zoo.readings import Readings
 
 
 class SuddenDrop(Roadside):

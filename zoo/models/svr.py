@@ -7,12 +7,12 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor
 
-from zoo import ranks
-from zoo.extras import import_extra
+from zoo.base.families.prediction import Predictor
+from zoo.base.families.solver import Solver
+from zoo.inputs.readings import Readings
 from zoo.numerics.seasons import hold
-from zoo.predictor import Predictor
-from zoo.readings import Readings
-from zoo.solver import Solver
+from zoo.runtime import ranks
+from zoo.runtime.extras import import_extra
 
 
 class SVR(Predictor, Solver):

@@ -10,13 +10,13 @@ from torch import Tensor
 from datamodules.clock import WEEK
 from datamodules.errors import require
 from zoo.alarms.events import AnomalyType
-from zoo.detection import Detection
-from zoo.detector import Estimate
-from zoo.memory import less_data
+from zoo.base.detector import Estimate
+from zoo.base.families.solver import Solver
+from zoo.base.panels import Panel
+from zoo.inputs.readings import Readings
 from zoo.numerics.sliding_tucker import SlidingTucker, knee
-from zoo.panels import Panel
-from zoo.readings import Readings
-from zoo.solver import Solver
+from zoo.result import Detection
+from zoo.runtime.memory import less_data
 
 ASP, ALSP, ALP = range(3)
 _ABRUPT, _ONSET = 0.75, 8

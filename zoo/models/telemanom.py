@@ -9,10 +9,10 @@ from torch import Tensor, nn
 
 from datamodules.errors import require
 from zoo.alarms import dynamic_threshold
-from zoo.detector import Estimate
-from zoo.forecaster import Forecaster
+from zoo.base.detector import Estimate
+from zoo.base.families.network import Forecaster
+from zoo.inputs.readings import Readings
 from zoo.layers.lstm import LastState
-from zoo.readings import Readings
 
 
 class Telemanom(Forecaster):

@@ -1,10 +1,10 @@
 """The ATD organisers' baseline."""
 
 from datamodules.clock import WEEK
-from zoo.detector import Estimate
+from zoo.base.detector import Estimate
+from zoo.base.families.solver import Solver
+from zoo.inputs.readings import Readings
 from zoo.numerics.groups import moments, slopes
-from zoo.readings import Readings
-from zoo.solver import Solver
 
 
 class ThreeSigma(Solver):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from zoo.factoriser import Factoriser
+from zoo.base.families.dynamics import Factoriser
 
 
 class TMF(Factoriser):

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from datamodules.clock import elapsed_steps
-from zoo.detection import Detection
+from zoo.base.panels import Panel
 from zoo.evaluation import patterns
 from zoo.findings.account import Account
 from zoo.findings.finding import INCIDENT, Finding
-from zoo.panels import Panel
 from zoo.plots.changes import by_sensor, relative
 from zoo.plots.style import DROP, INK, MUTED, SIGNED, SURGE, Figure, label, local
+from zoo.result import Detection
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_POINTS = 150, 750, 2000
 _MOST_OF_A_DAY = pd.Timedelta(hours=16)

@@ -16,10 +16,10 @@ from pathlib import Path
 
 from datamodules.errors import InputError, reason, require
 from datamodules.readers.files import results
-from zoo.atomic import replacing
 from zoo.evaluation import patterns
 from zoo.report.page import Report
 from zoo.report.tables import write_csv, write_scores
+from zoo.runtime.atomic import replacing
 
 Writers = dict[str, Callable[[Path], object]]
 

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 
 from datamodules.data import TrafficData
 from datamodules.readers.arrays.challenge import TIME_FORMAT
-from zoo.detection import Detection
+from zoo.result import Detection
 
 _CELLS_PER_GROUP = 2**21
 

@@ -11,10 +11,10 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from datamodules.errors import printable
-from zoo.detection import Detection
 from zoo.findings.account import Account
 from zoo.findings.words import number, plural
 from zoo.report.text import accuracy_rows, catch_caption, catch_table, error_tables
+from zoo.result import Detection
 
 _MOST_FINDINGS = 10
 

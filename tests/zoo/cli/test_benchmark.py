@@ -6,7 +6,7 @@ import yaml
 
 from tests.support import ROOT, traffic
 from zoo.cli.configs import shipped
-from zoo.evaluation.plan import read_plan
+from zoo.leaderboard.plan import read_plan
 
 
 def test_a_leaderboard_outlives_a_failure_and_resumes(cli):

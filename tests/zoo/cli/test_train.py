@@ -105,7 +105,7 @@ def test_results_are_replaced_only_on_request_and_only_whole(cli, monkeypatch):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr("zoo.detector.Detector.save", disk_full)
+        patch.setattr("zoo.base.detector.Detector.save", disk_full)
         assert "No space left" in cli(*again, "--overwrite", fails=True)
     assert contents("run") == before
     cli(*again, "--overwrite")

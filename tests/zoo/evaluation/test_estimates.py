@@ -10,11 +10,11 @@ import zoo
 from datamodules import TrafficData
 from datamodules.base import InMemory
 from tests.support import fit, table, traffic
+from zoo.base.families.prediction import Predictor
+from zoo.base.families.solver import Solver
 from zoo.evaluation.estimates import compare
 from zoo.evaluation.metrics import estimate_errors
-from zoo.predictor import Predictor
 from zoo.report.text import error_tables
-from zoo.solver import Solver
 
 
 class Drift(Predictor, Solver):

@@ -11,9 +11,9 @@ from sklearn import metrics as reference
 from datamodules.split import Split
 from tests.support import table
 from zoo import Detection
-from zoo.evaluation.leaderboard import rank
 from zoo.evaluation.metrics import evaluate
 from zoo.evaluation.readings import reading_metrics
+from zoo.leaderboard.runs import rank
 from zoo.report.text import accuracy_rows, catch_caption, catch_table
 
 

@@ -15,7 +15,7 @@ from datamodules.slices import label_slices, slice_deviations
 from tests import public_files
 from tests.support import fit, table, traffic
 from zoo.evaluation.metrics import evaluate
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 from zoo.models.gpr.boosting import fit_forest
 from zoo.models.gpr.engineering import Engineered
 from zoo.models.gpr.slicewise import KERNELS

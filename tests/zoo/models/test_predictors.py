@@ -13,7 +13,7 @@ from sklearn.svm import SVR
 import zoo
 from datamodules import Graph, InputError
 from tests.support import fit, table, traffic
-from zoo.predictor import Predictor
+from zoo.base.families.prediction import Predictor
 from zoo.registry import model_class
 
 NETWORKS = ["astgcn", "dkfn", "stawnet", "telemanom"]

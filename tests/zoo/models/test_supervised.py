@@ -13,10 +13,10 @@ from tests import public_files
 from tests.support import traffic
 from zoo.alarms.thresholds import best_f1_threshold
 from zoo.evaluation.metrics import evaluate
+from zoo.inputs.readings import Readings
 from zoo.live.watcher import Watcher
 from zoo.models.supervised import examples
 from zoo.models.supervised.inputs import relations
-from zoo.readings import Readings
 
 both_learners = pytest.mark.parametrize("learner", ["graph", "trees"])
 

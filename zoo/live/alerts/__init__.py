@@ -21,7 +21,7 @@ from zoo.live.alerts.scene import Scene
 from zoo.live.alerts.window import Recent
 
 if TYPE_CHECKING:
-    from zoo.detector import Detector
+    from zoo.base.detector import Detector
 
 __all__ = ["Alerts", "Message", "Recent"]
 

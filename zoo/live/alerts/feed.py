@@ -6,7 +6,7 @@ from datamodules.clock import DAY, HOUR, WEEK
 from zoo.findings import words
 from zoo.findings.finding import OUTAGE
 from zoo.findings.outages import feed_patience
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 from zoo.live.alerts.ledger import Alert, Ledger, amended, stamp_of
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from datamodules.clock import DAY, HOUR, MONDAY
 from zoo.findings.finding import Finding
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 
 Message = dict[str, Any]
 Family = Literal["incident", "wide", "change", "wide change", "failure", "blip", "clock", "feed"]

@@ -12,12 +12,12 @@ from datamodules.clock import DAY, from_wall_clock
 from datamodules.data import TrafficData
 from datamodules.quantities import evenly
 from zoo.findings.usual import BY_SENSOR, Usual
-from zoo.layout import Layout
+from zoo.inputs.layout import Layout
 from zoo.live.alerts.memory import Memory
 from zoo.live.alerts.window import Recent, Window
 
 if TYPE_CHECKING:
-    from zoo.detector import Detector
+    from zoo.base.detector import Detector
 
 _DAYS, _LEAST_STEPS = 8, 28  # that a review sees: every weekday, and the one that today may replay
 _FOR_FAULTS, _MOST_STEPS = 29 * DAY, 2000  # long steps are kept for longer, to show how rarely a reading repeats

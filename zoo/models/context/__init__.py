@@ -9,16 +9,16 @@ from torch import Tensor
 
 from datamodules.clock import WEEK, YEAR, months_in
 from datamodules.errors import require
-from zoo.detector import Estimate
-from zoo.memory import less_data
+from zoo.base.detector import Estimate
+from zoo.base.families.solver import Solver
+from zoo.inputs.readings import Readings
 from zoo.models.context import network, released, steps, threshold, updates, weeks
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.chunks import chunks, fill
 from zoo.models.context.levels import DRIFT_DAYS, SHIFT_DAYS
 from zoo.models.context.stream import Comparison, Stream, compare_at_once
 from zoo.numerics import months
-from zoo.readings import Readings
-from zoo.solver import Solver
+from zoo.runtime.memory import less_data
 
 _LEAST_DAYS, _LEAST_STEPS = 3, 10  # a median needs three of a kind
 _LEAST_MONTHS = 6  # or years; fewer show no spread

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import DAY, WEEK
+from zoo.inputs.readings import Readings
 from zoo.numerics.groups import group_sum
 from zoo.numerics.robust import stack_groups
-from zoo.readings import Readings
 
 _WORKDAYS, _SUNDAY = 5, 6
 _KINDS = [0, 0, 0, 0, 0, 1, 1]  # workdays are like days, and so are Saturday and Sunday

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from torch import Tensor
 
-from zoo.readings import Readings
+from zoo.inputs.readings import Readings
 
 _CELLS = 2**18  # stay in a CPU's cache
 _LEAST_WIDTH = 16  # a cache line of each row

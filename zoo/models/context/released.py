@@ -6,13 +6,13 @@ It squeezes what the network shares toward the threshold, and lowers the thresho
 import torch
 from torch import Tensor
 
-from zoo.detector import Detector
+from zoo.base.detector import Detector
+from zoo.inputs.readings import Readings
 from zoo.models.context import network, steps
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.chunks import chunks, fill
 from zoo.models.context.levels import Days
 from zoo.models.context.weeks import POWER, Week, power
-from zoo.readings import Readings
 
 
 def solve(model: Detector, readings: Readings) -> None:

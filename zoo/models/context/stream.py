@@ -6,12 +6,12 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from zoo.detector import Estimate
+from zoo.base.detector import Estimate
+from zoo.inputs.readings import Readings
+from zoo.inputs.streams import joined, last_rows
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.levels import DRIFT_DAYS, SHIFT_DAYS, Days
 from zoo.models.context.steps import steps_before
-from zoo.readings import Readings
-from zoo.streams import joined, last_rows
 
 _DAYS = DRIFT_DAYS + SHIFT_DAYS + 2  # a shift's days each have a drift; then today, and a clock put back at midnight
 _CELLS = 2**19  # at once, so that a long batch needs little memory beside its own

@@ -6,11 +6,11 @@ The level of whole days is not learnt here: that is the drift's, which comes fro
 import torch
 from torch import Tensor
 
-from zoo.following import follow
 from zoo.models.context import weeks
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.levels import Days, shifts
 from zoo.models.context.spreads import follow_spreads
+from zoo.numerics.following import follow
 
 _MOST_WEEKS = 12  # that a slot's mean counts for against the like days; with more, no later week could be told in it
 

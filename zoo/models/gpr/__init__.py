@@ -10,15 +10,15 @@ from torch import Tensor
 from datamodules.clock import WEEK
 from datamodules.data import TrafficData
 from datamodules.errors import require, warn
-from zoo.detection import Detection
-from zoo.detector import Estimate
-from zoo.memory import less_data
+from zoo.base.detector import Estimate
+from zoo.base.families.solver import Solver
+from zoo.base.panels import Panel
+from zoo.inputs.readings import Readings
 from zoo.models.gpr import boosting, lessons, pooled, slicewise
 from zoo.models.gpr.description import Description
 from zoo.models.gpr.reference import Reference
-from zoo.panels import Panel
-from zoo.readings import Readings
-from zoo.solver import Solver
+from zoo.result import Detection
+from zoo.runtime.memory import less_data
 
 _LEAST_TO_POOL = 6  # sensors
 _LEAST_ANOMALIES = 50
@@ -29,6 +29,7 @@ class GPR(Solver):
     """Gaussian processes reconstruct each sensor from a thin sample, and a classifier judges its readings."""
 
     shares_work = True
+    fills_gaps = True
     scores_new_sensors = True
 
     rates: Tensor  # (R,) the sampling rates trained for; a sensor takes the nearest

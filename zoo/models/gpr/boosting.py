@@ -5,9 +5,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from zoo.extras import import_extra
 from zoo.numerics.classifiers import FOREST_DEPTH, forest_of
 from zoo.numerics.gaussian_process import Cells
+from zoo.runtime.extras import import_extra
 
 _TREES = 100  # XGBoost's default, as are its other settings
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from zoo import ranks
-from zoo.readings import Readings
+from zoo.inputs.readings import Readings
+from zoo.runtime import ranks
 
 
 class Description(NamedTuple):

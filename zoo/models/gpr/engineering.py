@@ -5,9 +5,9 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from datamodules.clock import DAY, WEEK
+from zoo.inputs.readings import Readings
 from zoo.numerics.gaussian_process import Cells
 from zoo.numerics.groups import group_sum, moments, slopes
-from zoo.readings import Readings
 
 _LEAST_FOR_TREND = 20
 _LEAST_FOR_MOMENTS = 3

@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 
 from zoo.alarms.thresholds import best_f1_threshold
+from zoo.inputs.readings import Readings
 from zoo.models.gpr import boosting, pooled
 from zoo.models.gpr.reference import Reference
 from zoo.numerics.classifiers import fit_logistic, fit_perceptron, forest_odds, logistic_odds, perceptron_odds
-from zoo.readings import Readings
 
 FOLDS = 3
 _MOST_READINGS = 300_000  # per rate; at high rates, fewer sensors are enough

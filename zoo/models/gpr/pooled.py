@@ -12,11 +12,11 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from datamodules.clock import DAY, HOUR, WEEK
+from zoo.inputs.readings import Readings
 from zoo.models.gpr.description import Description, by_sensor
 from zoo.models.gpr.reference import Reference, softened
 from zoo.models.gpr.slicewise import Series
 from zoo.numerics.groups import group_sum, slopes
-from zoo.readings import Readings
 
 _DRIFT_KNOTS = 24
 _LONG_SLICE = 20  # weeks

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import WEEK
+from zoo.inputs.readings import Readings
 from zoo.numerics.groups import group_sum
-from zoo.readings import Readings
 
 _SHAPES, _FACTORS = 16, 8
 _NIGHT = 0.3  # of a sensor's mean, added to its level wherever a departure is taken as a share

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import DAY, WEEK
+from zoo.inputs.readings import Readings
 from zoo.models.gpr import boosting
 from zoo.models.gpr.description import Description, by_sensor
 from zoo.models.gpr.engineering import Engineered
 from zoo.numerics.gaussian_process import Cells, candidates, posterior
-from zoo.readings import Readings
 
 KERNELS = ("rational_quadratic", "rbf", "matern", "exp_sine")
 Series = Literal["mean", "deviation"] | None

@@ -10,10 +10,10 @@ from torch import Tensor
 from datamodules.data import TrafficData
 from datamodules.errors import require, some
 from datamodules.quantities import FLOW, OCCUPANCY, SPEED, TRAVEL_TIME
+from zoo.inputs.readings import Readings
 from zoo.models._roadside import Roadside, pace_columns
 from zoo.models.incident.signs import Falls, Habits, damped, spans_in_steps
 from zoo.numerics.seasons import Trailing
-from zoo.readings import Readings
 
 WEIGHTS = {
     "falls": 1.0,  # the place slows

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from zoo.inputs.readings import Readings
 from zoo.models.context.calendar import Calendar
 from zoo.numerics.seasons import Trailing
-from zoo.readings import Readings
 
 _NOW, _BEFORE, _HOUR = 300, 1800, 3600  # seconds: shorter steps are noisy and are pooled; what a fall is measured from
 _ROUTINE = 0.5  # a logarithm; no larger fall, which may be a crash's, adds more to the usual ones

@@ -8,11 +8,11 @@ import torch
 from torch import Tensor, nn
 
 from datamodules.errors import require
-from zoo.forecaster import Forecaster
-from zoo.memory import less_data
+from zoo.base.families.network import Forecaster
+from zoo.inputs.periods import period_seconds
+from zoo.inputs.readings import Readings
 from zoo.models.s_dkfn.forms import FORMS, Form
-from zoo.periods import period_seconds
-from zoo.readings import Readings
+from zoo.runtime.memory import less_data
 
 _HIGHEST_LEVEL = 6  # in deviations: drops that are put in for training take a share of the level, or of this
 

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 
 from datamodules.clock import DAY, WEEK
+from zoo.inputs.readings import Readings
 from zoo.numerics.groups import group_sum
 from zoo.numerics.robust import nanquantile
 from zoo.numerics.seasons import hold, lagged_mean, lagged_median, sudden_departures
-from zoo.readings import Readings
 
 _SMOOTHING = 1800  # seconds either way, over which the usual scatter is taken
 _WEEKS = 8  # with fewer, a weekday's median knows too much of each reading in it

@@ -14,8 +14,8 @@ from datamodules.clock import DAY, WEEK
 from datamodules.errors import require
 from datamodules.quantities import FLOW, OCCUPANCY
 from zoo.alarms.thresholds import best_f1_threshold
-from zoo.detector import Estimate
-from zoo.memory import less_data
+from zoo.base.detector import Estimate
+from zoo.inputs.readings import Readings
 from zoo.models._roadside import Roadside, pace_columns
 from zoo.models.context import weeks
 from zoo.models.context.calendar import Calendar
@@ -23,7 +23,7 @@ from zoo.models.incident.signs import Habits
 from zoo.models.supervised import departures, examples, onsets
 from zoo.models.supervised.examples import FOLDS
 from zoo.models.supervised.inputs import Inputs, relations
-from zoo.readings import Readings
+from zoo.runtime.memory import less_data
 
 _LEAST_LABELS = 20  # incidents or readings; from fewer, a model without labels does better
 _ROUNDS = {"graph": 500, "trees": 200}

@@ -8,13 +8,13 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import DAY, WEEK
+from zoo.inputs.readings import Readings
 from zoo.models.context import network, steps, weeks
 from zoo.models.context.calendar import Calendar
 from zoo.models.context.levels import DRIFT_DAYS, SHIFT_DAYS
 from zoo.models.incident.signs import damped
 from zoo.numerics.robust import stack_groups
 from zoo.numerics.seasons import Trailing
-from zoo.readings import Readings
 
 _LAGS, _SPANS = 3, (1, 3, 11, 47)  # in steps: the single ones around a reading, and the reaches of its means
 _SPARE_DAYS, _SPARE_STEPS = 2, 100  # of history, as in `context`

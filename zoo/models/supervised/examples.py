@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from zoo.alarms.catching import EARLY, LATE
+from zoo.inputs.readings import Readings
 from zoo.numerics.seasons import Trailing
-from zoo.readings import Readings
 
 FOLDS = 4
 

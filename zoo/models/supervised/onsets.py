@@ -9,9 +9,9 @@ import copy
 import torch
 from torch import Tensor
 
+from zoo.inputs.readings import Readings
 from zoo.models.incident.signs import Falls, Habits, damped, spans_in_steps
 from zoo.numerics.seasons import Trailing
-from zoo.readings import Readings
 
 _FLOOR = {True: 0.04, False: 0.02}  # of the usual fall, for the pace and for the rest, as in `incident`
 _FINE_FLOOR = 0.004  # on a long, free stretch a crash takes only a few percent off the speed

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from datamodules.readers.summary import describe
-from zoo.detection import Detection
-from zoo.detector import Detector
+from zoo.base.detector import Detector
 from zoo.findings.finding import DATA, TRAFFIC
 from zoo.findings.words import listed, number, places, span
 from zoo.plots import overview, style
@@ -24,6 +23,7 @@ from zoo.report.page.listing import entries
 from zoo.report.page.packing import pack, plain
 from zoo.report.tables import flatten
 from zoo.report.text import accuracy_rows, catch_caption, catch_table, error_tables
+from zoo.result import Detection
 
 _WORST_SENSORS, _TABLE_ROWS = 8, 40
 _SCRIPTS = ("unpack", "draw", "marks", "map", "history", "card", "filters", "calendar", "start")

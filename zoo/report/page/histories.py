@@ -6,9 +6,9 @@ import pandas as pd
 
 from datamodules.clock import DAY, HOUR, describe_seconds, from_wall_clock, wall_clock
 from datamodules.quantities import FLOW
-from zoo.detection import Detection
 from zoo.findings.account import Account
 from zoo.plots.style import local
+from zoo.result import Detection
 
 _MOST_CELLS = 420_000  # times x sensors, over all views; each takes eight bytes
 _MOST_TIMES = 60_000  # a browser draws longer lines slowly

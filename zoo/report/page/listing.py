@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from zoo.detection import Detection
 from zoo.findings.account import Account
 from zoo.findings.finding import INCIDENT, Finding
 from zoo.plots.corridor import of_corridor
@@ -14,6 +13,7 @@ from zoo.plots.finding import curves_of
 from zoo.plots.network import LEADING
 from zoo.plots.style import Figure
 from zoo.report.figures import changes
+from zoo.result import Detection
 
 _MOST_FINDINGS = 1200
 _MOST_POINTS = 700_000  # of all findings' figures; each takes four bytes

@@ -1,0 +1,16 @@
+from datamodules.datasets.download import Download
+from datamodules.datasets.public import Dataset, PublicDataModule, transdim
+
+
+class Metro(PublicDataModule):
+    """Metro passengers as (station, day, slot), in service hours only. By default Hangzhou's."""
+
+    dataset = Dataset(
+        "Hangzhou-metro",
+        readings=("tensor.mat", "tensor.npz"),
+        download=Download(
+            "tensor.mat",
+            transdim("Hangzhou-data-set/tensor.mat"),
+            sha256="55891c7e102a8352f3c8022f79bc588ae77a68625a565d79ed8aaadbf8e9202d",
+        ),
+    )

@@ -1,0 +1,117 @@
+"""What the datamodules of public datasets share: finding their files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+from datamodules.base import TrafficDataModule
+from datamodules.data import TrafficData
+from datamodules.datasets.download import Download, cache_folder
+from datamodules.errors import InputError, require, warn
+from datamodules.notes import Notes
+from datamodules.readers import read
+from datamodules.readers.network.attaching import with_coordinates, with_graph
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A public dataset, and the names that its files go by (lower-case patterns, best first)."""
+
+    name: str
+    readings: tuple[str, ...]
+    graphs: tuple[str, ...] = ()
+    coordinates: tuple[str, ...] = ()
+    download: Download | None = None
+    missing: float | None = None
+
+
+class PublicDataModule(TrafficDataModule):
+    """A subclass sets `dataset`."""
+
+    dataset: Dataset
+
+    def __init__(
+        self,
+        path: str | None = None,
+        download: bool = False,
+        url: str | None = None,
+        graph: str | None = None,
+        coordinates: str | None = None,
+        start: str | None = None,
+        step: str | None = None,
+        missing: float | None = None,
+        **kwargs: Any,
+    ) -> None:
+        """
+        Args:
+            path: The readings' file, or its folder. By default the download cache.
+            download: Fetch the dataset into the cache if it is not there.
+            url: A mirror to download from.
+            graph: The graph's file. By default the dataset's own, if it lies beside the readings.
+            coordinates: The sensors' positions, likewise.
+            start: The first time stamp, for a file without stamps that starts elsewhere than usual.
+            step: The time step of such a file, as in `15min`.
+            missing: A value that stands for a missing reading.
+        """
+        super().__init__(**kwargs)
+        self.path, self.download, self.url = path, download, url
+        self.graph, self.coordinates = graph, coordinates
+        self.start, self.step, self.missing = start, step, missing
+
+    def load(self) -> TrafficData:
+        file = self.locate()
+        data = self.read(file)
+        for field, chosen, patterns, attach in (
+            ("graph", self.graph, self.dataset.graphs, with_graph),
+            ("coordinates", self.coordinates, self.dataset.coordinates, with_coordinates),
+        ):
+            source = Path(chosen) if chosen else find(file.parent, patterns)
+            try:
+                data = attach(data, source, data.notes or Notes()) if source else data
+            except InputError as error:
+                if chosen:
+                    raise
+                warn(f"Going on without {field}: {error}")
+        return data
+
+    def read(self, file: Path, **options: Any) -> TrafficData:
+        return read(
+            file,
+            start=self.start,
+            step=self.step,
+            missing=self.dataset.missing if self.missing is None else self.missing,
+            **options,
+        )
+
+    def locate(self) -> Path:
+        dataset = self.dataset
+        if self.path is not None and not Path(self.path).is_dir():
+            return Path(self.path)
+        folder = Path(self.path) if self.path is not None else cache_folder(dataset.name)
+        source = dataset.download
+        if source and (
+            (self.download and not find(folder, dataset.readings))
+            or (self.path is None and (folder / source.name).exists())
+        ):
+            source.fetch(folder, self.url)  # a file that is already there is only verified and unpacked
+        file = find(folder, dataset.readings)
+        fetch = f", or fetch {source.url} with `--data.download true`" if source else ""
+        require(file, f"{dataset.name} is not in {folder}: give its file with `--data.path`{fetch}.")
+        assert file is not None
+        return file
+
+
+def find(folder: Path, patterns: Sequence[str]) -> Path | None:
+    files = sorted(file for file in folder.glob("*") if file.is_file())
+    return next((file for pattern in patterns for file in files if fnmatch(file.name.lower(), pattern)), None)
+
+
+def switch_drive(key: str) -> str:
+    return f"https://drive.switch.ch/index.php/s/{key}/download"
+
+
+def transdim(file: str) -> str:
+    commit = "99a31275f12504f59b0c3d3debd50fea92b2e973"
+    return f"https://raw.githubusercontent.com/xinychen/transdim/{commit}/datasets/{file}"

@@ -1,0 +1,1 @@
+"""Base classes for kinds of method. Each says what a subclass writes."""

@@ -1,0 +1,71 @@
+"""The base of models that are fitted by an algorithm of their own, not by gradient descent."""
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from datamodules.base import AllAtOnce
+from datamodules.errors import require, some, warn
+from zoo.base import storage
+from zoo.base.detector import Detector
+from zoo.base.loops import eagerly
+from zoo.inputs.readings import Readings
+from zoo.runtime import ranks
+
+
+class Solver(Detector):
+    """A subclass writes `solve` and `estimate`. The whole fit is one training step."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        # Lightning counts steps by an optimiser, and DDP refuses a module without parameters.
+        self.placeholder = nn.Parameter(torch.zeros(()))
+
+    def solve(self, readings: Readings) -> None:
+        """Learn from the training and validation spans, and `keep` what `estimate` needs."""
+        raise NotImplementedError
+
+    def training_step(self, batch: Any) -> Tensor:
+        self._solve_on_all_ranks()
+        self.trainer.should_stop = True
+        return 0 * self.placeholder  # a loss, so that gradient scalers, clipping and DDP find what they expect
+
+    @eagerly
+    def _solve_on_all_ranks(self) -> None:
+        with torch.autocast(self.device.type, enabled=False), ranks.together():
+            if self.shares_work:
+                self._solve_and_calibrate()
+                return
+            content = ranks.once(self._solve_for_the_others)
+            if not self.trainer.is_global_zero:
+                self.on_load_checkpoint(content)
+                self.to(self.device)
+
+    def _solve_and_calibrate(self) -> None:
+        self.solve(self.readings.to(self.device))
+        if lost := [name for name, value in vars(self).items() if isinstance(value, Tensor) and name[0] != "_"]:
+            warn(f"The checkpoint of {self.model_name()} will lack {some(lost)}; store tensors with `self.keep`.")
+        self.calibrate()
+
+    def _solve_for_the_others(self) -> dict[str, Any]:
+        self._solve_and_calibrate()
+        return storage.content_of(self) if self.trainer.world_size > 1 else {}
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return torch.optim.SGD([self.placeholder], lr=0.0)
+
+    def train_dataloader(self) -> AllAtOnce:
+        return AllAtOnce()
+
+    def val_dataloader(self) -> AllAtOnce:
+        return AllAtOnce()
+
+    def on_fit_start(self) -> None:
+        self._limit_val_batches, self.trainer.limit_val_batches = self.trainer.limit_val_batches, 0
+        if (bar := self.trainer.progress_bar_callback) is not None:
+            bar.disable()  # it would count to one; `progress` counts the solver's own iterations
+
+    def on_fit_end(self) -> None:
+        self.trainer.limit_val_batches = self._limit_val_batches
+        require(self.fitted, "The Trainer had no step left for the solver; make a new one, or raise `max_epochs`.")

@@ -1,0 +1,88 @@
+"""The first step of every fit: take on the data, or refuse it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import torch
+
+from datamodules.clock import from_wall_clock
+from datamodules.data import TrafficData
+from datamodules.errors import require, warn
+from datamodules.split import Split
+from zoo.base import storage
+from zoo.base.calibration import counted
+from zoo.base.method import Fit, Method
+from zoo.base.scoring import require_room
+from zoo.findings.surveys import side_by_side, survey_each, usual_of
+from zoo.inputs.layout import Layout, Placement
+from zoo.inputs.usual_week import UsualWeek, lacking
+from zoo.runtime import checkpoint
+
+
+def take_on(model: Method, split: Split, device: torch.device, carry_on: bool) -> None:
+    """With `carry_on`, the model keeps what it has learnt, if the sensors and the step are the same."""
+    checkpoint.plain(model.hparams)
+    known, by_sensor = split.known, split.training_sensors
+    complete = split.complete if model.scores_new_sensors else None
+    if complete is not None:
+        known, by_sensor = known.select(complete.sensors), None
+    layout, known = _surveyed(model, known)
+    if carry_on and (set(layout.sensors), layout.step) != (set(model.layout.sensors), model.layout.step):
+        warn(f"The loaded {model.model_name()} knows other sensors or another time step, so it starts afresh.")
+        carry_on = False
+    if carry_on:
+        usual = layout.usual and layout.usual.for_sensors(model.layout.sensors)
+        layout = replace(model.layout, history=None, usual=usual, until=layout.until)
+    readings, placement = layout.arrange(known, labels=True)
+    start = validation_row(model, split, placement, len(readings))
+    sensors = torch.ones(len(layout.sensors), dtype=torch.bool, device="cpu")
+    if by_sensor is not None:
+        sensors[placement.columns[placement.columns >= 0]] = torch.from_numpy(by_sensor[placement.columns >= 0])
+    model._rule.check(readings.labels, counted(model, readings, start, sensors))
+
+    if not carry_on:
+        storage.forget(model)
+    model.layout, model.cutoff = layout, None
+    model.check(readings)
+    require_room(model, max(len(readings), len(split.data.times)), len(layout.sensors), device)
+    if model.usual_week and not carry_on:
+        need = lacking(readings.step, readings.days)
+        require(need is None, f"{model.model_name()} with `usual_week` needs {need}.")
+        model.keep_fields(UsualWeek.of(readings), "usual_week_")
+    model.readings, model.validation_start = model.given(readings).readings, start
+    model.complete = None if complete is None else layout.arrange(complete, labels=True)[0]
+    if (log := known.incidents) is not None:
+        log = log.assign(**{n: from_wall_clock(layout.clock_of(pd.DatetimeIndex(log[n]))) for n in ("start", "end")})
+    if not carry_on:
+        model.build()
+    _require_options_suit(model)
+    model._being_fitted = Fit(split, readings, sensors, log)
+
+
+def validation_row(model: Method, split: Split, placement: Placement, rows: int) -> int:
+    """The first of so many `rows` that is for validation, where `placement` is that of `split.known`."""
+    start = int(np.append(placement.rows, rows)[split.validation_start])
+    return start if start < rows else rows - math.ceil(model.validation_share * rows)
+
+
+def _require_options_suit(model: Method) -> None:
+    name, asked = model.model_name(), "usual_week" if model.usual_week else "calibrated" if model.calibrated else None
+    plain = model.onsets_only or model.scores_new_sensors
+    require(not (asked and plain), f"{name} needs the readings as they are and its own scores; drop `{asked}`.")
+    require(not (model.usual_week and model.updates), f"{name} has a usual week of its own; drop `usual_week`.")
+
+
+def _surveyed(model: Method, known: TrafficData) -> tuple[Layout, TrafficData]:
+    """The layout, with what the findings take as usual, and the data to learn from."""
+    parts, clean = survey_each(known), model.hparams.get("clean")
+    layout = Layout.of(known)
+    layout = replace(layout, usual=usual_of(known, parts).for_sensors(layout.sensors))
+    if not (model.cleans if clean is None else clean):
+        return layout, known
+    sound = side_by_side(parts, [part.survey.sound for part in parts])
+    sound = sound | ~sound.any(axis=0)  # a sensor with nothing but faulty readings keeps them, or it had no scores
+    if (known.observed & ~sound).any():
+        known = replace(known, values=np.where(sound, known.values, np.nan))
+    return replace(layout, country=known.country or parts[0].survey.inferred_calendar), known

@@ -1,0 +1,75 @@
+"""What Lightning's validate, test and predict loops compute. Each takes all the data as one batch."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+import torch
+
+from datamodules.split import Split
+from zoo.base import scoring
+from zoo.base.method import Method
+from zoo.evaluation.metrics import estimate_errors, evaluate
+from zoo.evaluation.readings import Figures, reading_metrics
+from zoo.result import Detection
+from zoo.runtime import ranks
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Tested(NamedTuple):
+    """What `test_step` returns on the first rank."""
+
+    found: Detection
+    metrics: Figures
+
+
+def eagerly(step: Callable[P, T]) -> Callable[P, T]:
+    """Keeps `torch.compile` out of a step that is no network's, and lets a solver in it take gradients."""
+
+    def plainly(*arguments: P.args, **more: P.kwargs) -> T:
+        with torch.inference_mode(False), torch.no_grad():
+            return step(*arguments, **more)
+
+    @wraps(step)
+    def guarded(*arguments: P.args, **more: P.kwargs) -> T:
+        # `disable` imports the compiler, which takes seconds.
+        return (torch.compiler.disable(plainly) if torch.compiler.is_compiling() else plainly)(*arguments, **more)
+
+    return guarded
+
+
+def test(model: Method, split: Split, seed: int, imputation: bool) -> tuple[Tested | None, dict[str, float]]:
+    """The outcome on the first rank, and its numbers on all."""
+    tested = None
+    if model.trainer.is_global_zero or model.shares_work:
+        with ranks.together(model.shares_work):
+            found, errors = scoring.detect(model, split.data), estimate_errors(model, split, seed, imputation)
+        if model.trainer.is_global_zero:
+            tested = Tested(found, Figures(evaluate(found, split)))
+            tested.metrics.join(errors)
+    with ranks.together():
+        return tested, ranks.once(lambda: dict(_numbers(tested.metrics if tested else {})))
+
+
+def validate(model: Method, split: Split) -> dict[str, float]:
+    """The error of `expected` and the accuracy on the validation span; without one, on all the data learnt from."""
+    with ranks.together(model.shares_work):
+        found = scoring.detect(model, split.known)
+    data, scores = split.known, found.scores.to_numpy()
+    counted = ~np.isnan(scores)
+    counted[: split.validation_start % len(scores)] = False
+    figures = {"mae": np.abs(found.expected.to_numpy() - data.values)[counted].mean()}
+    if data.labels is not None:
+        figures |= reading_metrics(scores[counted], found.flags.to_numpy()[counted], data.labels[counted])
+    return dict(_numbers(figures, "val_"))
+
+
+def _numbers(figures: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, float]]:
+    for name, value in figures.items():
+        if isinstance(value, Mapping):
+            yield from _numbers(value, f"{prefix}{name}/")
+        elif isinstance(value, int | float):
+            yield f"{prefix}{name}", float(value)

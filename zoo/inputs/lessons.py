@@ -1,0 +1,63 @@
+"""What a fitted model may learn from later data: the sound readings that it has not seen, a week at a time."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from datamodules.clock import DAY, WEEK, from_wall_clock, wall_clock
+from datamodules.data import TrafficData
+from datamodules.errors import InputError, warn
+from zoo.alarms.faults import find_faults
+from zoo.findings.surveys import side_by_side, survey_each, usual_of
+from zoo.findings.usual import moved_on
+from zoo.inputs.layout import Layout
+from zoo.inputs.readings import Readings
+
+_LEAD_IN = 3 * DAY  # of the history, so that a fault or a day that began there is seen whole
+
+
+def lessons(layout: Layout, data: TrafficData, readings: Readings, steps: int) -> Iterator[tuple[Readings, Layout]]:
+    """Each week after its history of so many `steps`, and the layout that the model has once it has learnt that week.
+
+    `readings` are `data` as the layout arranges it.
+    """
+    until = learnt_until(layout)
+    clock, rows = np.unique(readings.clock.cpu().numpy(), return_index=True)  # one pass of the autumn's double hour
+    values, new = readings.values.cpu().numpy(), clock > until
+    if not (new & ~np.isnan(values).all(axis=1)[rows]).any():
+        stamp = from_wall_clock(np.array([until]))[0]
+        warn(f"The model has learnt up to {stamp:%Y-%m-%d %H:%M} and there is no later reading, so it stays as it is.")
+        return
+    shown, step = clock >= clock[new][0] - _LEAD_IN, pd.Timedelta(seconds=layout.step)
+    own = TrafficData(values[rows[shown]], from_wall_clock(clock[shown]), layout.sensors, step, country=data.country)
+    own = layout.furnish(own)
+    faults = list(find_faults(own, layout.before(own))) if data.paths is None else []
+    parts = survey_each(own, layout.usual, faults)
+    own = replace(own, values=np.where(side_by_side(parts, [part.survey.sound for part in parts]), own.values, np.nan))
+    if layout.usual is not None:
+        means = side_by_side(parts, [part.survey.means for part in parts])
+        ordinary = ~parts[0].survey.holidays_among(parts[0].survey.days)
+        layout = replace(layout, usual=moved_on(layout.usual, usual_of(own, parts), means, ordinary))
+
+    own = own.during(slice(int((shown & ~new).sum()), None))
+    clock = wall_clock(own.times)
+    starts = np.unique((clock - clock[0]) // WEEK, return_index=True)[1].tolist()
+    for first, end in zip(starts, [*starts[1:], len(clock)], strict=True):
+        week = layout.arrange(own.during(slice(first, end)))[0]
+        layout = replace(layout.remembering(week, steps), until=int(clock[end - 1]))
+        yield week, layout
+
+
+def learnt_until(layout: Layout) -> int:
+    """The clock at the last step learnt from. Older checkpoints tell it by their history or their last day."""
+    if layout.until is not None:
+        return layout.until
+    if layout.history is not None:
+        return int(layout.history.clock.max())
+    if layout.usual is not None:
+        return int(layout.usual.days.max() + 1) * DAY - 1
+    raise InputError(
+        "This checkpoint is too old to say what it has learnt from, so it cannot be updated; fit it again."
+    )

@@ -1,0 +1,1 @@
+"""`traffic-zoo benchmark`: a plan of models and datasets, its runs, and their ranking."""

@@ -1,0 +1,101 @@
+"""A benchmark's config, as a list of runs."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict, dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from datamodules.base import TrafficDataModule
+from datamodules.errors import InputError, reason, require, some
+from zoo.base.detector import Detector
+from zoo.leaderboard.peers import PEERS
+from zoo.registry import create, import_class
+
+_ALWAYS = ("random", "profile")
+
+
+@dataclass(frozen=True)
+class Run:
+    model: str
+    dataset: str
+    seed: int
+    model_spec: dict[str, Any]
+    data_spec: dict[str, Any]
+    trainer: dict[str, Any]
+
+    @property
+    def key(self) -> str:
+        """Changes with any setting, and with the data's file, so that a stale result is never reused."""
+        path = Path(str(self.data_spec.get("path")))
+        stamp = [path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else None
+        return hashlib.sha256(json.dumps([asdict(self), stamp], sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+    @property
+    def peer(self) -> str | None:
+        return self.model_spec["model"] if self.model_spec["model"] in PEERS else None
+
+    def make_model(self) -> Detector:
+        arguments = dict(self.model_spec)
+        name = arguments.pop("model")
+        return import_class(name)(**arguments) if "." in name else create(name, **arguments)
+
+    def make_data(self) -> TrafficDataModule:
+        arguments = {"seed": self.seed} | self.data_spec
+        name = arguments.pop("data")
+        return import_class(name if "." in name else f"datamodules.{name}")(**arguments)
+
+
+def read_plan(path: Path, own_data: dict[str, Any] | None = None) -> list[Run]:
+    """`models` and `datasets` map titles to arguments. `model` and `data` name the class; by default the title
+    and `Table`. A `path` may hold environment variables.
+    """
+    try:
+        config = yaml.safe_load(path.read_text("utf-8"))
+    except (yaml.YAMLError, UnicodeError) as error:
+        raise InputError(f"{path} is not valid YAML ({reason(error)}).") from None
+    require(isinstance(config, dict), f"{path} must map `models`, `datasets`, `seeds` and `trainer`.")
+    unknown = set(config) - {"models", "datasets", "seeds", "trainer"}
+    require(not unknown, f"A benchmark has no setting {some(unknown)}; it takes models, datasets, seeds and trainer.")
+    models, datasets = _titled(config.get("models"), "model"), own_data or _titled(config.get("datasets"), "path")
+    seeds, trainer = config.get("seeds", [0]), config.get("trainer") or {}
+    require(
+        isinstance(seeds, list) and seeds and all(isinstance(seed, int) for seed in seeds),
+        "`seeds` must be a list of numbers.",
+    )
+    require(datasets, f"{path} names no `datasets`; add some, or give `--data`.")
+    models = {name: {} for name in _ALWAYS} | models
+    datasets = {
+        title: {"data": "Table"}
+        | {
+            key: os.path.expandvars(value) if key == "path" and isinstance(value, str) else value
+            for key, value in spec.items()
+        }
+        for title, spec in datasets.items()
+    }
+    runs = [
+        Run(model, dataset, seed, {"model": model} | models[model], datasets[dataset], trainer)
+        for dataset, model, seed in product(datasets, models, seeds)
+    ]
+    for run in runs:  # a slip in the config is better found now than in an hour
+        try:
+            run.make_data()
+            _ = run.peer or run.make_model()
+        except TypeError as error:
+            raise InputError(
+                f"The arguments of {run.model} or {run.dataset} cannot be used ({reason(error)})."
+            ) from None
+    return runs
+
+
+def _titled(entries: Any, bare: str) -> dict[str, dict[str, Any]]:
+    if isinstance(entries, list) and all(isinstance(entry, str) for entry in entries):
+        return {entry: {bare: entry} for entry in entries}
+    entries = entries or {}
+    sound = isinstance(entries, dict) and all(spec is None or isinstance(spec, dict) for spec in entries.values())
+    require(sound, "`models` and `datasets` must each be a list of names, or map titles to arguments.")
+    return {str(title): spec or {} for title, spec in entries.items()}

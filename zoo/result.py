@@ -1,0 +1,127 @@
+"""What a model found."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from datamodules.data import TrafficData
+from datamodules.errors import require
+from zoo.alarms.events import AnomalyType, fault_events, find_events
+from zoo.alarms.faults import Fault, find_faults
+from zoo.alarms.paths import Method, paths_behind
+from zoo.findings.account import Account
+from zoo.findings.incidents import Flags
+from zoo.inputs.layout import Layout
+from zoo.plots import as_html, as_plotly, of_finding, overview
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Detection:
+    """
+    Attributes:
+        data: What was scored.
+        scores: Time x sensor; higher is stranger. NaN where a reading is missing or its sensor unknown.
+        flags: Time x sensor; true where the score is above the threshold.
+        expected: Time x sensor: what the model holds to be normal, in the data's units.
+        network_score: One score per time step.
+        threshold: The score above which a reading is flagged.
+    """
+
+    data: TrafficData
+    scores: pd.DataFrame
+    flags: pd.DataFrame
+    expected: pd.DataFrame
+    network_score: pd.Series
+    threshold: float
+    _types: tuple[np.ndarray, tuple[AnomalyType, ...]] | None = None
+    _layout: Layout | None = None
+    _onsets: bool = False
+
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        """One row per cause, the most important first. Traffic comes before problems of the data."""
+        return self._account.table()
+
+    @cached_property
+    def _account(self) -> Account:
+        flags, scores, expected = (frame.to_numpy() for frame in (self.flags, self.scores, self.expected))
+        model = Flags(flags, scores, self.threshold, expected, self._onsets)
+        usual = self._layout.usual_for(self._local, expected) if self._layout else None
+        return Account(self._local, usual, self._faults, model)
+
+    @cached_property
+    def _local(self) -> TrafficData:
+        """The data on the clock that the model learnt by."""
+        times = self._layout.on_its_clock(self.data.times) if self._layout else self.data.times
+        return self.data if times is self.data.times else replace(self.data, times=times)
+
+    @cached_property
+    def _faults(self) -> list[Fault]:
+        return list(find_faults(self._local, self._layout.before(self.data) if self._layout else None))
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """One row per event, the most severe first. Then come the sensor faults, whose readings are in no event."""
+        flags, scores, expected = (frame.to_numpy() for frame in (self.flags, self.scores, self.expected))
+        faults = self._faults
+        flags = flags.copy() if faults else flags
+        for fault in faults:
+            flags[fault.rows, fault.column] = False
+        if self._types is None:
+            parts = [find_events(self.data, flags, scores, expected, self.threshold)]
+        else:
+            numbers, types = self._types
+            recurring = np.array([each.recurring for each in types])[numbers]
+            parts = [
+                find_events(self.data, flags & part, scores, expected, self.threshold, numbers)
+                for part in (~recurring, recurring)
+            ]
+            for part in parts:
+                part["explanation"] = [types[number].explanation for number in part["type"]]
+                part["type"] = [types[number].name for number in part["type"]]
+        parts.append(fault_events(self.data, faults, scores, expected))
+        events = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True).reindex(
+            columns=parts[0].columns
+        )
+        return events.assign(event=np.arange(1, len(events) + 1)).fillna({"type": "", "explanation": ""})
+
+    @property
+    def types(self) -> pd.DataFrame | None:
+        """Time x sensor: the type of anomaly that each reading is nearest to, if the model tells types apart."""
+        if self._types is None:
+            return None
+        numbers, types = self._types
+        return self.data.frame_of(np.array([each.name for each in types], dtype=object)[numbers])
+
+    def paths(self, method: Method = "best_matched") -> pd.DataFrame:
+        """The routes behind each event, for data that has paths. `integer` gives the fewest that cover its links."""
+        require(self.data.paths is not None, "The data has no paths; those of `Trajectories` has.")
+        require(method in ("best_matched", "integer"), f"`method` must be best_matched or integer, not {method!r}.")
+        return paths_behind(self.events[~self.events["fault"]], self.data, method)
+
+    def plot(self, finding: int | None = None) -> "Figure":
+        """The network day by day with the leading findings marked, or the finding of that rank, as a Plotly figure."""
+        account, count = self._account, len(self._account.findings)
+        if finding is None:
+            return as_plotly(overview(account), "Day by day, with the leading findings")
+        require(count, "There are no findings to plot; `plot()` draws the whole period.")
+        is_rank = isinstance(finding, int | np.integer) and not isinstance(finding, bool) and 1 <= finding <= count
+        require(is_rank, f"`finding` must be a rank from 1 to {count:,}, not {finding!r}.")
+        chosen = account.findings[finding - 1]
+        return as_plotly(of_finding(account, chosen), f"{finding}. {chosen.headline}")
+
+    def to(self, *_: object, **__: object) -> "Detection":
+        """Itself, as it holds no tensor. Lightning's predict loop moves what it returns."""
+        return self
+
+    def _repr_html_(self) -> str:
+        return as_html(self._account)
+
+    def __repr__(self) -> str:
+        return f"Detection({int(self.flags.to_numpy().sum()):,} flagged readings in {self.data})"

@@ -1,0 +1,1 @@
+"""What any model needs to run: the Trainer, ranks, checkpoint files, resuming and memory."""
