@@ -16,8 +16,12 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """The longest tests go first, so that neither process is left to run one alone at the end."""
+    for item in items:
+        if item.path.name == "test_ranks.py" or item.path.parent.name == "headlines":
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.name != "test_ranks.py")
 
 
