@@ -69,6 +69,7 @@ ABLATIONS = {
 OUR_PARTS = {
     "`s_dkfn` without the other sensors": Entry("s_dkfn", {"branches": "temporal"}, 30),
     "`s_dkfn` without its own readings": Entry("s_dkfn", {"branches": "graph"}, 30),
+    "`s_dkfn` without the gate": Entry("s_dkfn", {"form": "restoring", "gate": None}, 30),
     "`s_dkfn`, gated": Entry("s_dkfn", {"form": "gated"}, 8, 1),
 }
 ENTRIES = TRIVIAL | THE_PAPERS | OURS | BASELINES | SLOW | ABLATIONS | OUR_PARTS

@@ -21,6 +21,8 @@ models:
   rpca_l2:
   rpca_tv:
   s_dkfn: {seasons: [[7D, 4], [1D, 7]], score: standardised, batch_size: 256}
+  s_dkfn, usual week:
+    {model: s_dkfn, usual_week: true, calibrated: true, seasons: [[1D, 28], [7D, 8]], horizon: 48, branches: temporal, batch_size: 128}
   skf:
   stawnet: {score: standardised, batch_size: 256}
   svr: {score: standardised}

@@ -81,7 +81,7 @@ def test_a_run_killed_in_mid_epoch_resumes_and_finishes(cli):
     arguments = (*SMALL, "--out", "run", "--trainer.max_epochs", 4)
     command = [sys.executable, ROOT / "train.py", *map(str, arguments), "--trainer.callbacks+=killer.Killer"]
     assert subprocess.run(command, env=os.environ, capture_output=True).returncode == -9
-    assert torch.load("run/last.ckpt")["global_step"] == 8  # two epochs of four batches
+    assert torch.load("run/last.ckpt")["global_step"] == 6  # two epochs of three batches
     with pytest.raises(InputError, match="has not finished"):
         zoo.load("run/last.ckpt")
     assert "--ckpt_path run/last.ckpt" in cli("train", *arguments, fails=True)
@@ -89,7 +89,7 @@ def test_a_run_killed_in_mid_epoch_resumes_and_finishes(cli):
     assert "`hops` 3, not 2" in cli(*resume, "--model.hops", 2, fails=True)
 
     cli(*resume)
-    assert torch.load("run/last.ckpt")["global_step"] == 16
+    assert torch.load("run/last.ckpt")["global_step"] == 12
     scores = pd.read_parquet("run/scores.parquet")
     cli(*resume, "--overwrite")  # as after a kill between the last epoch and the results
     pd.testing.assert_frame_equal(pd.read_parquet("run/scores.parquet"), scores)
@@ -97,12 +97,12 @@ def test_a_run_killed_in_mid_epoch_resumes_and_finishes(cli):
 
 def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(cli, monkeypatch):
     def spoil(model, *_):
-        if model.global_step == 5:
+        if model.global_step == 4:
             model.network.filter.data.fill_(torch.nan)
 
     monkeypatch.setattr(SDKFN, "on_train_batch_start", spoil)
     assert "loss became NaN" in cli("train", *SMALL, "--out", "run", fails=True)
     last = torch.load("run/last.ckpt")
-    assert last["global_step"] == 4
+    assert last["global_step"] == 3
     assert all(tensor.isfinite().all() for tensor in last["state_dict"].values())
     assert not Path("run/model.ckpt").exists()

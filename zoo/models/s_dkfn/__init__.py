@@ -33,6 +33,7 @@ class SDKFN(Forecaster):
         branches: Literal["both", "temporal", "graph"] = "both",
         encoder_decoder: bool = True,
         form: Literal["restoring", "paper", "gated"] | None = None,
+        patience: int = 8,
         **kwargs: Any,
     ) -> None:
         """
@@ -42,15 +43,16 @@ class SDKFN(Forecaster):
             tcn: For `gated`: the channels of the TCN's hidden layers.
             rank: For `gated`: the rank of the layers that mix all sensors, or null for full ones.
             residual: For `gated`: predict the departure from the seasonal features, not the reading itself.
-            gate: For `gated`: a share of each sensor's median. A sudden departure of that size is hidden from the
-                network, and no prediction departs by more than half of it.
+            gate: A share of each sensor's median. A sudden departure of that size is hidden from the network. In
+                `gated`, no prediction departs by more than half of it. `paper` has no gate.
             branches: `temporal` leaves out the other sensors, and `graph` the sensor's own branch. In the paper these
                 ablations are TCLSTM and GCLSTM.
             encoder_decoder: False is the paper's third ablation; `restoring` has none.
-            form: `restoring` is ours and `paper` the authors'. By default it is `restoring`, or `gated` if an
-                argument is set that `restoring` lacks.
+            form: `restoring` is ours and `paper` the authors'. By default it is `restoring`, or `gated` if
+                `tcn`, `rank`, `residual`, `gate` or `encoder_decoder` is changed.
+            patience: Stop after so many epochs without a better validation loss.
         """
-        super().__init__(**kwargs)
+        super().__init__(patience=patience, **kwargs)
         pairs = all(isinstance(pair, list | tuple) and len(pair) == 2 and pair[1] > 0 for pair in seasons)
         require(seasons and pairs, "`seasons` must be pairs of a period and a count, such as [[1D, 7], [7D, 2]].")
         require(hops > 0 and tcn and min(tcn) > 0, "`hops` and the channels in `tcn` must be at least 1.")
@@ -59,7 +61,8 @@ class SDKFN(Forecaster):
         require(form in (None, *FORMS), f"`form` must be restoring, paper or gated, not {form!r}.")
         self._seasons, self.hops, self.tcn, self.rank = seasons, hops, tcn, rank
         self.residual, self.gate, self.branches, self.encoder_decoder = residual, gate, branches, encoder_decoder
-        self._asks_for_gated = (tuple(tcn), rank, residual, gate) != ((4, 4, 4), 32, True, 0.45)
+        self._asks_for_gated = (tuple(tcn), rank, residual) != ((4, 4, 4), 32, True)
+        self._asks_for_gated |= gate != 0.45 and form != "restoring"
         require(
             not self._asks_for_gated or self.form == "gated",
             f"`tcn`, `rank`, `residual` and `gate` belong to `form` gated, not to {form}.",
@@ -125,7 +128,7 @@ class SDKFN(Forecaster):
 
             readings = past[:, :, 0]
             # Each validation gets the same drops, so that its losses can be compared.
-            generator = None if self.training else torch.Generator(past.device).manual_seed(0)
+            generator = None if self.training else torch.Generator().manual_seed(0)
             level = (readings + (self.mean / self.deviation).float()).abs().clamp(max=_HIGHEST_LEVEL)
             past = torch.cat([(readings + level * damage(readings, generator))[:, :, None], past[:, :, 1:]], dim=2)
         return super().losses(past, future, real)

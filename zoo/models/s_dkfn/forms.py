@@ -1,5 +1,6 @@
 """What each form of `s_dkfn` learns beforehand, what it is shown, and its network."""
 
+from dataclasses import replace
 from typing import Any
 
 import torch
@@ -29,9 +30,7 @@ class Form:
         self.model.keep(fallback=training.daily_median().nan_to_num())
 
     def features(self, readings: Readings) -> tuple[Tensor, Tensor]:
-        return self._with_means(readings.values, readings)
-
-    def _with_means(self, values: Tensor, readings: Readings) -> tuple[Tensor, Tensor]:
+        values = readings.values
         features = torch.stack(
             [values, *(lagged_mean(values, readings.clock, *each) for each in self.model.seasons)], 1
         )
@@ -63,42 +62,6 @@ class Paper(Form):
         return Network(hops, 1 + len(model.seasons), model.horizon, model.branches, model.encoder_decoder)
 
 
-class Restoring(Form):
-    """Medians in place of means, so that an anomaly is not expected again. Beside them the usual week, the usual
-    scatter around it, and the time."""
-
-    def learn(self, training: Readings) -> None:
-        week, daily = training.weekly_median(by_weekday=_WEEKS).nan_to_num(), training.slots_in(DAY)
-        roots, reach = (training.values - week[training.slot(WEEK)]).abs().sqrt(), _SMOOTHING // training.step
-
-        def summed_nearby(values: Tensor) -> Tensor:
-            sums = group_sum(values, _hour_and_kind(training), 2 * daily).view(2, daily, -1)
-            return torch.stack([sums.roll(shift, dims=1) for shift in range(-reach, reach + 1)]).sum(dim=0)
-
-        mean_root = summed_nearby(roots.nan_to_num()) / summed_nearby((~roots.isnan()).double()).clamp(min=1)
-        self.model.keep(week=week, scatter=mean_root.square().flatten(0, 1))
-
-    def features(self, readings: Readings) -> tuple[Tensor, Tensor]:
-        model, week = self.model, self.model.week[readings.slot(WEEK)]
-        medians = [lagged_median(readings.values, readings.clock, *each) for each in model.seasons]
-        angle = 2 * torch.pi * (readings.clock % DAY) / DAY
-        times = [model.unscaled(each[:, None]) for each in (angle.sin(), angle.cos(), readings.weekend)]
-        scatter = model.mean + 2 * model.scatter[_hour_and_kind(readings)]
-        return self._filled(torch.stack([readings.values, *medians, week, scatter, *times], dim=1), week)
-
-    def network(self) -> nn.Module:
-        from zoo.layers.graph import hop_matrices
-        from zoo.models.s_dkfn.restoring import Network
-
-        model, usual = self.model, len(self.model.seasons) + 1
-        hops = hop_matrices(model.edge_index, model.edge_weight, self.size, model.hops)
-        return Network(hops, self.size, usual, usual + 4, (model.window, model.horizon), model.branches)
-
-
-def _hour_and_kind(readings: Readings) -> Tensor:
-    return readings.slot(DAY) + readings.slots_in(DAY) * readings.weekend
-
-
 class Gated(Form):
     """Hides each run of readings that jumps away from the seasonal median, also from the seasonal means."""
 
@@ -119,12 +82,14 @@ class Gated(Form):
         median = lagged_median(readings.values, readings.clock, *self.model.seasons[0])
         return readings.values - median.where(~median.isnan(), self.model.fallback[readings.slot(DAY)])
 
+    def _passed(self, readings: Readings) -> Readings:
+        if not (model := self.model).gate:
+            return readings
+        sudden = sudden_departures(self._departure(readings), model.reach, model.window, model.layout.cycle_steps)
+        return replace(readings, values=readings.values.masked_fill(sudden, torch.nan))
+
     def features(self, readings: Readings) -> tuple[Tensor, Tensor]:
-        model, values = self.model, readings.values
-        if model.gate:
-            sudden = sudden_departures(self._departure(readings), model.reach, model.window, model.layout.cycle_steps)
-            values = values.masked_fill(sudden, torch.nan)
-        return self._with_means(values, readings)
+        return super().features(self._passed(readings))
 
     def network(self) -> nn.Module:
         from zoo.layers.graph import hop_matrices
@@ -138,6 +103,46 @@ class Gated(Form):
         if not model.residual:
             return network
         return Residual(network, seasons, size, (0.5 * model.reach / model.deviation).float() if model.gate else None)
+
+
+class Restoring(Gated):
+    """Medians in place of means, so that an anomaly is not expected again. Beside them the usual week, the usual
+    scatter around it, and the time. What the gate hides is seen as an input, but never learnt."""
+
+    def learn(self, training: Readings) -> None:
+        super().learn(training)
+        training = self._passed(training)
+        week, daily = training.weekly_median(by_weekday=_WEEKS).nan_to_num(), training.slots_in(DAY)
+        roots, reach = (training.values - week[training.slot(WEEK)]).abs().sqrt(), _SMOOTHING // training.step
+
+        def summed_nearby(values: Tensor) -> Tensor:
+            sums = group_sum(values, _hour_and_kind(training), 2 * daily).view(2, daily, -1)
+            return torch.stack([sums.roll(shift, dims=1) for shift in range(-reach, reach + 1)]).sum(dim=0)
+
+        mean_root = summed_nearby(roots.nan_to_num()) / summed_nearby((~roots.isnan()).double()).clamp(min=1)
+        self.model.keep(week=week, scatter=mean_root.square().flatten(0, 1))
+
+    def features(self, readings: Readings) -> tuple[Tensor, Tensor]:
+        model, week, passed = self.model, self.model.week[readings.slot(WEEK)], self._passed(readings)
+        medians = [lagged_median(passed.values, readings.clock, *each) for each in model.seasons]
+        angle = 2 * torch.pi * (readings.clock % DAY) / DAY
+        times = [model.unscaled(each[:, None]) for each in (angle.sin(), angle.cos(), readings.weekend)]
+        scatter = model.mean + 2 * model.scatter[_hour_and_kind(readings)]
+        features, real = self._filled(torch.stack([readings.values, *medians, week, scatter, *times], dim=1), week)
+        real[:, 0] = passed.observed
+        return features, real
+
+    def network(self) -> nn.Module:
+        from zoo.layers.graph import hop_matrices
+        from zoo.models.s_dkfn.restoring import Network
+
+        model, usual = self.model, len(self.model.seasons) + 1
+        hops = hop_matrices(model.edge_index, model.edge_weight, self.size, model.hops)
+        return Network(hops, self.size, usual, usual + 4, (model.window, model.horizon), model.branches)
+
+
+def _hour_and_kind(readings: Readings) -> Tensor:
+    return readings.slot(DAY) + readings.slots_in(DAY) * readings.weekend
 
 
 FORMS: dict[str, type[Form]] = {"restoring": Restoring, "paper": Paper, "gated": Gated}
