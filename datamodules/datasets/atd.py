@@ -1,6 +1,5 @@
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 from datamodules.base import TrafficDataModule
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require, some
+from datamodules.home import user_path
 from datamodules.readers import read
 from datamodules.readers.arrays.challenge import Challenge, is_challenge, read_challenge
 from datamodules.slices import Rule, label_slices
@@ -55,8 +55,8 @@ class ATD(TrafficDataModule):
     def load(self) -> TrafficData:
         if self.path is None:
             raise InputError("Give the organisers' Parquet file or an hourly table with `--data.path`.")
-        if is_challenge(Path(self.path)):
-            self._challenge = read_challenge(Path(self.path))
+        if is_challenge(user_path(self.path)):
+            self._challenge = read_challenge(user_path(self.path))
             return self._challenge.complete
         return read(self.path)
 

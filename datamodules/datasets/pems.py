@@ -14,7 +14,7 @@ _DATASETS = {
     f"PEMS{number}": Dataset(
         f"PEMS{number}",
         readings=(f"pems{number}*.npz", f"pems{number}*.mat"),
-        graphs=(f"pems{number}.csv", "distance.csv"),
+        graphs=(f"pems{number}.csv", "distance.csv", "distances.csv"),
         download=Download(f"pems{number}.zip", switch_drive(key)),
     )
     for number, key in _KEYS.items()

@@ -10,6 +10,7 @@ from datamodules.base import TrafficDataModule
 from datamodules.data import TrafficData
 from datamodules.datasets.download import Download, cache_folder
 from datamodules.errors import InputError, require, warn
+from datamodules.home import user_path
 from datamodules.notes import Notes
 from datamodules.readers import read
 from datamodules.readers.network.attaching import with_coordinates, with_graph
@@ -67,7 +68,7 @@ class PublicDataModule(TrafficDataModule):
             ("graph", self.graph, self.dataset.graphs, with_graph),
             ("coordinates", self.coordinates, self.dataset.coordinates, with_coordinates),
         ):
-            source = Path(chosen) if chosen else find(file.parent, patterns)
+            source = user_path(chosen) if chosen else find(file.parent, patterns)
             try:
                 data = attach(data, source, data.notes or Notes()) if source else data
             except InputError as error:
@@ -87,15 +88,15 @@ class PublicDataModule(TrafficDataModule):
 
     def locate(self) -> Path:
         dataset = self.dataset
-        if self.path is not None and not Path(self.path).is_dir():
-            return Path(self.path)
-        folder = Path(self.path) if self.path is not None else cache_folder(dataset.name)
+        if self.path is not None and not user_path(self.path).is_dir():
+            return user_path(self.path)
+        folder = user_path(self.path) if self.path is not None else cache_folder(dataset.name)
         source = dataset.download
         if source and (
             (self.download and not find(folder, dataset.readings))
             or (self.path is None and (folder / source.name).exists())
         ):
-            source.fetch(folder, self.url)  # a file that is already there is only verified and unpacked
+            source.fetch(folder, self.url, dataset.readings)  # a file that is there is only verified and unpacked
         file = find(folder, dataset.readings)
         fetch = f", or fetch {source.url} with `--data.download true`" if source else ""
         require(file, f"{dataset.name} is not in {folder}: give its file with `--data.path`{fetch}.")

@@ -17,6 +17,7 @@ import pandas as pd
 
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require
+from datamodules.home import user_path
 from datamodules.notes import Notes
 from datamodules.readers import in_memory, recipe
 from datamodules.readers.arrays import published
@@ -87,7 +88,7 @@ def _paths(source: Any) -> list[Path]:
         all(isinstance(each, str | os.PathLike) for each in paths),
         f"Give a file, a DataFrame or an Arrow table to read, not a {type(source).__name__}.",
     )
-    return [Path(each) for each in paths]
+    return [user_path(each) for each in paths]
 
 
 def _readings(source: list[Path] | pd.DataFrame, options: Options, notes: Notes) -> TrafficData:

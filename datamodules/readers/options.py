@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from datamodules.errors import require
+from datamodules.home import user_path
 from datamodules.quantities import QUANTITIES
 
 Columns = str | Sequence[str] | None
@@ -53,6 +54,9 @@ class Options:
     def __post_init__(self) -> None:
         if isinstance(self.quantity, str):
             object.__setattr__(self, "quantity", self.quantity.lower().replace("_", " ").replace("-", " "))
+        for name in ("graph", "coordinates", "labels"):
+            if str(file := getattr(self, name)).startswith("~"):
+                object.__setattr__(self, name, str(user_path(file)))
         if self.cumulative is not None:
             answer = _ANSWERS.get(str(self.cumulative).lower())
             require(answer is not None, f"`cumulative` must be yes or no, not {self.cumulative!r}.")

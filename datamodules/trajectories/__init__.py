@@ -14,6 +14,7 @@ from datamodules.clock import DAY, parse_length, parse_zone
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require
 from datamodules.graphs import Graph
+from datamodules.home import user_path
 from datamodules.notes import Notes
 from datamodules.paths import Paths
 from datamodules.readers.options import Options
@@ -187,7 +188,7 @@ def read_fixes_as(path: Files, recipe: Mapping[str, Any], **options: Any) -> Tra
 
 
 def _paths(path: Files) -> list[Path]:
-    return [Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path]
+    return [user_path(path)] if isinstance(path, str | os.PathLike) else [user_path(each) for each in path]
 
 
 def _named(ends: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:

@@ -1,13 +1,14 @@
 import hashlib
 import shutil
 import threading
+import zipfile
 from dataclasses import replace
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from datamodules import InputError, MetrLA, Metro
+from datamodules import PEMS, InputError, MetrLA, Metro
 from datamodules.errors import TrafficWarning
 from tests import public_files
 
@@ -50,6 +51,31 @@ def test_an_archive_is_unpacked_with_its_graph(served, tmp_path):
     shutil.make_archive(folder / "all", "zip", tmp_path / "files")
     with pytest.warns(TrafficWarning, match="not hold the usual copy"):
         assert MetrLA(download=True, url=f"{address}/all.zip").load().graph is not None
+
+
+def test_a_rank_never_sees_a_dataset_that_another_has_half_unpacked(served, tmp_path, monkeypatch):
+    folder, address = served
+    (tmp_path / "files").mkdir()
+    public_files.pems(tmp_path / "files", 2)
+    with zipfile.ZipFile(folder / "all.zip", "w") as archive:
+        archive.write(tmp_path / "files/PEMS08.npz", "PEMS03.npz")
+        archive.write(tmp_path / "files/PEMS08.csv", "distances.csv")
+    copy, seen = shutil.copyfileobj, []
+
+    def load():
+        return PEMS(name="PEMS03", path=str(tmp_path / "shared"), download=True, url=f"{address}/all.zip").load()
+
+    def interrupted(source, target, *more):
+        if getattr(target, "name", "").endswith(".npz"):  # the other rank comes while this file is open and empty
+            monkeypatch.setattr(shutil, "copyfileobj", copy)
+            seen.append(load())
+        copy(source, target, *more)
+
+    (tmp_path / "shared").mkdir()
+    monkeypatch.setattr(shutil, "copyfileobj", interrupted)
+    seen.append(load())
+    assert [(len(data.sensors), data.graph is not None) for data in seen] == [(5, True)] * 2
+    assert {path.name for path in (tmp_path / "shared").iterdir()} == {"pems03.zip", "PEMS03.npz", "distances.csv"}
 
 
 @pytest.mark.parametrize("name", ["absent.zip", "page.zip"])
