@@ -6,7 +6,14 @@ Names are imported on first use, so that the command line starts without torch.
 from importlib import import_module
 from typing import Any
 
-from datamodules.moved import keep_importable, moved_attribute
+try:
+    from datamodules.moved import keep_importable, moved_attribute
+except ModuleNotFoundError as error:
+    if error.name != "datamodules.moved":
+        raise
+    raise ImportError(
+        f"traffic-zoo has a package `datamodules`, which yours hides ({import_module('datamodules')!r}); rename yours."
+    ) from None
 from zoo import models, moved
 
 keep_importable(moved.HOMES)

@@ -5,13 +5,13 @@ import os
 from collections.abc import Iterator
 from difflib import get_close_matches
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from datamodules.errors import InputError, reason, require
 from zoo import models
 from zoo.base.detector import Detector
 from zoo.runtime import checkpoint, migrations
+from zoo.runtime.artifacts import checkpoint_file
 
 
 def model_class(name: str) -> type[Detector]:
@@ -58,8 +58,11 @@ def create(name: str, **arguments: Any) -> Detector:
 
 
 def load(path: str | os.PathLike[str]) -> Detector:
-    """The fitted model in a checkpoint, on the CPU. Nothing in the file is run or imported."""
-    content = checkpoint.read(Path(path))
+    """The fitted model in a checkpoint, on the CPU. Nothing in the file is run or imported.
+
+    `path` may also name a wandb artifact, as `wandb:ENTITY/PROJECT/ARTIFACT:VERSION`.
+    """
+    content = checkpoint.read(checkpoint_file(path))
     name = content[checkpoint.KEY]["model"]
     cls = model_class(name) if name in models.names() else _outside_class(name, path)
     try:

@@ -1,6 +1,8 @@
 import json
 import os
 import socket
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -77,3 +79,22 @@ def test_two_torchrun_nodes(cli, port):
 def test_spawned_processes_are_refused():
     with pytest.raises(InputError, match="strategy: ddp"):
         fit("profile", traffic(), {"strategy": "ddp_spawn", "devices": 2})
+
+
+def test_sigterm_to_the_first_process_stops_both_and_saves(port):
+    Path("stopper.py").write_text(
+        "import signal, lightning\n"
+        "class Stopper(lightning.Callback):\n"
+        "    def on_train_batch_start(self, trainer, *_):\n"
+        "        if trainer.is_global_zero and trainer.global_step == 3:\n"
+        "            signal.raise_signal(signal.SIGTERM)\n"
+    )
+    arguments = ["--model=s_dkfn", "--model.batch_size=8", "--out=run", "--trainer.devices=2"]
+    command = [sys.executable, ROOT / "train.py", *map(str, SMALL), *arguments, "--trainer.callbacks+=stopper.Stopper"]
+    environment = os.environ | {"MASTER_PORT": str(port)}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=400)
+    assert done.returncode in (143, -9), done.stderr  # Lightning kills the first process if it sees another exit
+    assert done.stderr.count("Stopped by SIGTERM; the run can go on") == 1
+    assert "Traceback" not in done.stderr
+    assert list(Path("run").iterdir()) == [Path("run/last.ckpt")]
+    assert torch.load("run/last.ckpt")["global_step"] == 10

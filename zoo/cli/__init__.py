@@ -3,9 +3,9 @@
 import argparse
 import sys
 from collections.abc import Sequence
-from importlib import import_module
+from importlib import import_module, metadata
 
-from zoo.cli.messages import plain_messages
+from zoo.cli.messages import plain_messages, spell_out_the_unprintable
 
 _COMMANDS = {
     "detect": "find what happened in a file of readings, with no config",
@@ -14,20 +14,31 @@ _COMMANDS = {
     "score": "score a file with a checkpoint",
     "watch": "score readings as they arrive",
     "benchmark": "compare models on labelled data",
+    "check": "check every model on a GPU against the CPU",
+    "export": "write a network as ONNX",
     "models": "list the models",
 }
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
+    spell_out_the_unprintable()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     parser = argparse.ArgumentParser(
         prog="traffic-zoo",
         description="Find anomalies in traffic data.",
         epilog="`traffic-zoo COMMAND --help` describes a command.",
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
         commands.add_parser(name, help=summary)
     command = parser.parse_args(arguments[:1] or ["--help"]).command
     return plain_messages(lambda: import_module(f"{__name__}.{command}").run(arguments[1:]))
+
+
+def _version() -> str:
+    try:
+        return metadata.version("traffic-zoo")
+    except metadata.PackageNotFoundError:
+        return "(not installed)"

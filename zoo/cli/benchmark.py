@@ -5,7 +5,9 @@ from functools import partial
 from pathlib import Path
 
 from datamodules.errors import printable, require
+from datamodules.home import user_path
 from zoo.cli.configs import find_config
+from zoo.cli.messages import quieten_lightning
 from zoo.cli.options import Parser, allow_local_imports
 
 
@@ -32,20 +34,24 @@ def run(arguments: list[str]) -> None:
     from zoo.report.folder import LEADERBOARD, RunFolder
     from zoo.report.tables import write_csv
     from zoo.report.tracking import Tracking
+    from zoo.runtime.hardware import describe
 
+    quieten_lightning()
     allow_local_imports()
     config = find_config(options.config, "benchmarks")
     table = {"path": options.data, "labels": options.labels} | ({"graph": options.graph} if options.graph else {})
     own = options.data and {Path(options.data).stem: table}
-    require(not own or Path(options.data).exists(), f"{options.data} does not exist.")
+    require(not own or user_path(options.data).exists(), f"{options.data} does not exist.")
     plan = read_plan(config, own)
+    trainer = plan[0].make_trainer()
     inputs = [config, [each.data_spec for each in plan]]
     out = RunFolder(options.out or f"runs/benchmark-{config.stem}", "", False, inputs, LEADERBOARD)
     folder = out.path
     results = []
+    print(f"Running on {describe(trainer)}.")
     with Tracking(options.mode, options.project).run(folder, {"runs": [asdict(each) for each in plan]}) as tracked:
         for number, each in enumerate(plan, 1):
-            results.append(result := result_of(each, folder / "results"))
+            results.append(result := result_of(each, folder / "results", trainer.num_devices))
             outcome = f"failed: {result['failure']}" if "failure" in result else f"{result['seconds']:.1f} s"
             print(
                 printable(f"[{number}/{len(plan)}] {each.model} on {each.dataset}, seed {each.seed}: {outcome}"),

@@ -4,6 +4,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from datamodules.errors import InputError
+from datamodules.home import user_path
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -16,8 +17,8 @@ def shipped(kind: str = "") -> dict[str, Path]:
 
 def find_config(name: str, kind: str = "") -> Path:
     """The file at `name`, else the shipped config of that name."""
-    if Path(name).is_file():
-        return Path(name)
+    if user_path(name).is_file():
+        return user_path(name)
     configs = shipped(kind)
     short = name.removeprefix(f"{Path('configs', kind)}/").removesuffix(".yaml")
     if short in configs:

@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 
 from zoo.cli.inspect import print_understanding
 from zoo.cli.messages import quieten_lightning
-from zoo.cli.options import Parser, add_output_options, add_reading_options, allow_local_imports, read_data
+from zoo.cli.options import (
+    Parser,
+    add_device_option,
+    add_output_options,
+    add_reading_options,
+    allow_local_imports,
+    read_data,
+)
 
 if TYPE_CHECKING:
     from datamodules.data import TrafficData
@@ -15,6 +22,7 @@ if TYPE_CHECKING:
 def run(arguments: list[str]) -> None:
     parser = Parser("traffic-zoo detect", "Find what happened in a file of readings, and write a report.")
     add_output_options(parser)
+    add_device_option(parser)
     parser.add_argument(
         "--model",
         help="a model's name or class (default: incident for speeds at steps of 10 minutes or less, else context)",
@@ -35,19 +43,24 @@ def run(arguments: list[str]) -> None:
     data = read_data(options)
     print_understanding(data)
 
+    from datamodules.base import InMemory
     from zoo.alarms.thresholds import Rule
     from zoo.evaluation.metrics import evaluate
     from zoo.registry import create, find_class
     from zoo.report.folder import RunFolder
     from zoo.report.page import Report
     from zoo.report.terminal import print_summary
+    from zoo.runtime import ranks
+    from zoo.runtime.hardware import describe, device_arguments
     from zoo.runtime.migrations import takes
-    from zoo.runtime.trainer import fit
+    from zoo.runtime.trainer import TRAINER_DEFAULTS, make_trainer, predict
 
     quieten_lightning()
     allow_local_imports()
     inputs = [options.data, options.graph, options.coordinates, options.labels]
-    folder = RunFolder(options.out, f"found-{Path(options.data[0]).stem}", options.overwrite, inputs, ["model.ckpt"])
+    title = f"found-{Path(options.data[0]).stem}"
+    folder = RunFolder(options.out, title, options.overwrite, inputs, ["model.ckpt"], ["detect", *arguments])
+    trainer = make_trainer(TRAINER_DEFAULTS | device_arguments(options.device))
     name = options.model or _choose(data, options.threshold)
     cls = find_class(name)
     wanted = {"causal": options.causal and (takes(cls, "causal") or not cls.causal), "clean": takes(cls, "clean")}
@@ -55,7 +68,10 @@ def run(arguments: list[str]) -> None:
     if not options.plain and not in_own_units and _on_departures(cls, data):
         wanted |= {"usual_week": True, "calibrated": True}
     model = create(name, threshold=options.threshold, **{argument: True for argument in wanted if wanted[argument]})
-    found = fit(model, data).detect(data)
+    print(f"\nRunning on {describe(trainer)}.")
+    trainer.fit(model, datamodule=InMemory(data, val=0, test=0))
+    found = predict(trainer, model, data)
+    ranks.leave()
     metrics = evaluate(found)
     folder.write(Report(found, metrics, model), {"model.ckpt": model.save})
     print_summary(found, metrics, folder.path)

@@ -1,24 +1,19 @@
 """What a command says when something is wrong: a sentence, not a traceback."""
 
+import io
 import logging
 import os
 import sys
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import datamodules
 from datamodules.errors import InputError, TrafficWarning, printable, reason
-
-# Advice from libraries that does not apply here.
-_NOISE = (
-    ".*does not have many workers",
-    ".*LightningCLI's args parameter",
-    ".*LeafSpec",
-    ".*number of training batches .* is smaller than the logging interval",
-    ".*but have no logger configured",
-    ".*torch.jit.script.* is deprecated",
-    ".*Checkpoint directory .* exists and is not empty",
-)
+from zoo.runtime.notices import ignore_advice
+from zoo.runtime.slurm import AlreadyDone
+from zoo.runtime.stopping import Stopped, stoppable
 
 
 def plain_messages(command: Callable[[], None]) -> int:
@@ -36,10 +31,14 @@ def plain_messages(command: Callable[[], None]) -> int:
 
         warnings.showwarning = show
         warnings.simplefilter("always", TrafficWarning)
-        for pattern in _NOISE:
-            warnings.filterwarnings("ignore", pattern)
+        ignore_advice()
         try:
-            command()
+            with stoppable():
+                command()
+        except Stopped as stop:
+            return 128 + stop.signal
+        except AlreadyDone as done:
+            print(printable(done))
         except KeyboardInterrupt:
             _say("Stopped.")
             return 130
@@ -54,6 +53,13 @@ def plain_messages(command: Callable[[], None]) -> int:
     return 0
 
 
+def spell_out_the_unprintable() -> None:
+    """A console such as Windows' cp1252 gets an escape for a letter that it lacks."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def quieten_lightning() -> None:
     """Drop its notes on absent TPUs and its tips. Call it after Lightning is imported."""
     for name in ("lightning", "lightning.pytorch", "lightning.fabric"):
@@ -65,7 +71,15 @@ def _sentence(error: Exception) -> str:
         return "The machine ran out of memory; use fewer sensors or a shorter span."
     if isinstance(error, OSError):
         return f"{error.filename or 'A file'} cannot be used ({reason(error)})."
+    if "be imported" in str(error) and (own := _hidden_package()):
+        return f"{str(error).rstrip('.')}; traffic-zoo's own `datamodules` hides your {own}, so rename that."
     return str(error)
+
+
+def _hidden_package() -> Path | None:
+    ours = Path(datamodules.__file__).parent.resolve()
+    names = (Path("datamodules").resolve(), Path("datamodules.py").resolve())
+    return next((path for path in names if path.exists() and path != ours), None)
 
 
 def _say(text: str) -> None:

@@ -60,6 +60,10 @@ def add_output_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace results that are already there")
 
 
+def add_device_option(parser: Parser) -> None:
+    parser.add_argument("--device", default="auto", help="cpu, cuda or cuda:N (default: a GPU if there is one)")
+
+
 def add_import_option(parser: Parser) -> None:
     summary = "the module that defines the model, if it is your own"
     parser.add_argument("--import", dest="imports", metavar="MODULE", action="append", default=[], help=summary)

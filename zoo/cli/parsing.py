@@ -16,6 +16,7 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI, LRSched
 import datamodules
 from datamodules.base import TrafficDataModule
 from datamodules.errors import InputError, reason, require
+from datamodules.home import user_path
 from zoo.base.detector import Detector
 from zoo.base.families.network import Forecaster
 from zoo.cli.complaints import explain
@@ -156,4 +157,4 @@ def _earlier_settings(path: Path) -> list[str]:
 def _absolute(path: Any) -> Any:
     if isinstance(path, list):
         return [_absolute(each) for each in path]
-    return str(Path(path).absolute()) if isinstance(path, str) and Path(path).exists() else path
+    return str(user_path(path).absolute()) if isinstance(path, str) and user_path(path).exists() else path

@@ -1,67 +1,111 @@
 """`traffic-zoo train` and `python train.py`."""
 
-from contextlib import nullcontext
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import yaml
 from lightning.pytorch.loggers import WandbLogger
+from lightning.pytorch.plugins.environments import SLURMEnvironment
 
 from datamodules.errors import require
+from datamodules.home import user_path
 from zoo.base.families.network import Forecaster
 from zoo.cli.messages import quieten_lightning
 from zoo.cli.parsing import Setup
 from zoo.report.folder import RunFolder
 from zoo.report.page import Report
 from zoo.report.terminal import print_summary
-from zoo.report.tracking import log_results
-from zoo.runtime import ranks
-from zoo.runtime.resuming import SaveLast, require_resumable
+from zoo.report.tracking import log_checkpoint, log_results
+from zoo.runtime import ranks, slurm
+from zoo.runtime.hardware import describe
+from zoo.runtime.resuming import SaveLast, is_from, require_resumable
+from zoo.runtime.stopping import Stopped, stoppable
 from zoo.runtime.trainer import test
 
 
 def run(arguments: list[str]) -> None:
     quieten_lightning()
     setup = Setup(arguments)
-    model, trainer, resumed = setup.model, setup.trainer, setup.config.ckpt_path
-    folder = _prepare(setup, arguments)
+    folder, resumed = _find_folder(setup, arguments)
+    saver = SaveLast(folder.path / "last.ckpt", job=folder.job)
+    with _going_on_later(setup, saver, resumed):
+        # All that can be refused is refused before anything is written.
+        setup.model.prepare(setup.datamodule.split, setup.trainer.strategy.root_device)
+        if resumed:
+            require_resumable(resumed, setup.model)
+        if isinstance(setup.model, Forecaster):
+            vars(setup.trainer)["callbacks"].append(saver)
+        _train(setup, folder, resumed)
+
+
+def _train(setup: Setup, folder: RunFolder, resumed: Path | None) -> None:
+    model, trainer, tracking = setup.model, setup.trainer, setup.config_init.wandb
     split, config, leading = setup.datamodule.split, setup.saved_config(), trainer.is_global_zero
     if leading:
         print(f"Fitting {model.model_name()} on {split.known}")
+        print(f"Running on {describe(trainer)}{f', from {resumed}' if resumed else ''}.", flush=True)
 
-    with setup.config_init.wandb.run(folder.path, config) if leading else nullcontext() as tracked:
-        if tracked is not None:
-            trainer.loggers = [*trainer.loggers, WandbLogger(experiment=tracked)]
+    with tracking.run(folder.path, config) if leading else nullcontext() as tracked:
+        if tracked is not None and not any(isinstance(logger, WandbLogger) for logger in trainer.loggers):
+            trainer.loggers = [*trainer.loggers, WandbLogger(experiment=tracked)]  # a user's own joins this run
         trainer.fit(model, datamodule=setup.datamodule, ckpt_path=resumed, weights_only=True)
         model.tests_imputation = setup.config.imputation
         tested = test(trainer, model, setup.datamodule)
         ranks.leave()
         if tested is None:
             return
-        found, metrics = tested
         text = yaml.safe_dump(config, sort_keys=False)
-        report = Report(found, metrics, model, split.test)
+        report = Report(tested.found, tested.metrics, model, split.test)
         folder.write(report, {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)})
         if tracked is not None:
             log_results(tracked, report)
-    print_summary(found, metrics, folder.path)
+            if tracking.log_model:
+                print(f"The checkpoint is logged as {log_checkpoint(tracked, folder.path / 'model.ckpt')}")
+    print_summary(tested.found, tested.metrics, folder.path)
 
 
-def _prepare(setup: Setup, arguments: list[str]) -> RunFolder:
-    """Refuse all that can be refused before anything is written."""
-    model, config = setup.model, setup.config
-    resumed = Path(config.ckpt_path) if config.ckpt_path else None
+def _find_folder(setup: Setup, arguments: list[str]) -> tuple[RunFolder, Path | None]:
+    """The run's folder, and the checkpoint to go on from."""
+    config = setup.config
+    resumed = user_path(config.ckpt_path) if config.ckpt_path else None
     words = [part for word in arguments for part in word.split("=", 1)]  # among them, the configs
-    writes = ["model.ckpt", "config.yaml", *["last.ckpt"] * isinstance(model, Forecaster)]
+    writes = ["model.ckpt", "config.yaml", *["last.ckpt"] * isinstance(setup.model, Forecaster)]
     out = config.out or (str(resumed.parent) if resumed else None)
-    folder = RunFolder(out, setup.name, config.overwrite, [words, resumed, setup.saved_config()], writes)
+    inputs = [words, resumed, setup.saved_config()]
+    folder = RunFolder(out, setup.name, config.overwrite, inputs, writes, ["train", *arguments])
     last = folder.path / "last.ckpt"
+    if folder.requeued and is_from(last, folder.job):
+        resumed = last
     require(
         config.overwrite or not last.exists() or (resumed and resumed.exists() and resumed.samefile(last)),
         f"{folder.path} holds an unfinished run; resume it with `--ckpt_path {last}`, or add `--overwrite`.",
     )
-    model.prepare(setup.datamodule.split, setup.trainer.strategy.root_device)
-    if resumed:
-        require_resumable(resumed, model)
-    if isinstance(model, Forecaster):
-        vars(setup.trainer)["callbacks"].append(SaveLast(last))
-    return folder
+    return folder, resumed
+
+
+@contextmanager
+def _going_on_later(setup: Setup, saver: SaveLast, resumed: Path | None) -> Iterator[None]:
+    """If the run is stopped, say how it can go on, and on SLURM's warning requeue the job."""
+    warning = _requeue_signal(setup)
+    try:
+        with stoppable(*[warning] if warning else []):
+            yield
+    except Stopped as stop:
+        if setup.trainer.is_global_zero:
+            if stop.signal == warning:
+                stop.remarks.append(slurm.requeue(saver.has_saved))
+            if point := saver.path if saver.has_saved else resumed:
+                stop.remarks.append(f"the run can go on with `--ckpt_path {point}`")
+        raise
+
+
+def _requeue_signal(setup: Setup) -> int | None:
+    """SIGUSR1, unless the config has a `SLURMEnvironment` that says otherwise."""
+    if not slurm.job():
+        return None
+    cluster = setup.trainer._accelerator_connector.cluster_environment
+    if isinstance(cluster, SLURMEnvironment):
+        return cluster.requeue_signal if cluster.auto_requeue else None
+    return getattr(signal, "SIGUSR1", None)

@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from datamodules.errors import printable, require
+from datamodules.home import user_path
 from zoo.cli.options import Parser, add_import_option, import_modules
+from zoo.runtime.artifacts import checkpoint_file
 
 if TYPE_CHECKING:
     from zoo.live.sources import File, Folder, Pipe
@@ -24,21 +26,23 @@ _HOPELESS = 1000  # lines, of which none could be read
 
 def run(arguments: list[str]) -> None:
     parser = Parser("traffic-zoo watch", "Score readings as they arrive, and print events and findings as JSON lines.")
-    parser.add_argument("checkpoint", help="of a causal model")
+    parser.add_argument("checkpoint", help="of a causal model: a file, or wandb:ENTITY/PROJECT/ARTIFACT:VERSION")
     parser.add_argument("file", nargs="?", default="-", help="a file or a folder to follow (default: standard input)")
-    parser.add_argument("--state", metavar="FILE", type=Path, help="save the state here, and resume from it")
+    parser.add_argument("--state", metavar="FILE", type=user_path, help="save the state here, and resume from it")
     parser.add_argument(
         "--wait", type=int, default=0, metavar="STEPS", help="how far a reading may lag behind the others"
     )
     parser.add_argument("--once", action="store_true", help="stop at the end of what is there")
     parser.add_argument("--scores", action="store_true", help="also print each step's scores")
     parser.add_argument("--learn", action="store_true", help="go on learning from the feed")
-    parser.add_argument("--report", metavar="FILE", type=Path, help="keep a page here of what is open now")
+    parser.add_argument("--report", metavar="FILE", type=user_path, help="keep a page here of what is open now")
     parser.add_argument(
         "--heartbeat", type=float, default=60, metavar="SECONDS", help="between signs of life (default: 60; 0 for none)"
     )
     add_import_option(parser)
     options = parser.parse_intermixed_args(arguments)
+    options.checkpoint = checkpoint_file(options.checkpoint)
+    options.file = options.file if options.file == "-" else user_path(options.file)
     require(sys.stdout is not None, "`watch` prints its alarms, but standard output is closed.")
     require(options.heartbeat >= 0, "`--heartbeat` must not be negative.")
     require(options.file == "-" or Path(options.file).exists(), f"{options.file} does not exist.")

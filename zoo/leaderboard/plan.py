@@ -9,12 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from lightning import Trainer
+from lightning.fabric.utilities.exceptions import MisconfigurationException
+from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from datamodules.base import TrafficDataModule
 from datamodules.errors import InputError, reason, require, some
+from datamodules.home import user_path
 from zoo.base.detector import Detector
 from zoo.leaderboard.peers import PEERS
 from zoo.registry import create, import_class
+from zoo.runtime.trainer import TRAINER_DEFAULTS, make_trainer
 
 _ALWAYS = ("random", "profile")
 
@@ -31,7 +36,7 @@ class Run:
     @property
     def key(self) -> str:
         """Changes with any setting, and with the data's file, so that a stale result is never reused."""
-        path = Path(str(self.data_spec.get("path")))
+        path = user_path(str(self.data_spec.get("path")))
         stamp = [path.stat().st_size, path.stat().st_mtime_ns] if path.is_file() else None
         return hashlib.sha256(json.dumps([asdict(self), stamp], sort_keys=True, default=str).encode()).hexdigest()[:20]
 
@@ -48,6 +53,18 @@ class Run:
         arguments = {"seed": self.seed} | self.data_spec
         name = arguments.pop("data")
         return import_class(name if "." in name else f"datamodules.{name}")(**arguments)
+
+    def make_trainer(self) -> Trainer:
+        """The benchmark starts the ranks itself, also within a cluster's job."""
+        own = {"enable_progress_bar": False, "plugins": [LightningEnvironment()]}
+        try:
+            trainer = make_trainer(TRAINER_DEFAULTS | own | self.trainer)
+        except InputError:
+            raise
+        except (TypeError, ValueError, MisconfigurationException) as error:
+            raise InputError(f"The arguments of `trainer` cannot be used ({reason(error)}).") from None
+        require(trainer.num_nodes == 1, "A benchmark runs on one node.")
+        return trainer
 
 
 def read_plan(path: Path, own_data: dict[str, Any] | None = None) -> list[Run]:

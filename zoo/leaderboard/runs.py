@@ -1,25 +1,14 @@
-"""Carry out a benchmark's runs, each in a process of its own, and rank the results."""
+"""Carry out a benchmark's runs, and rank the results."""
 
 import json
-import logging
-import multiprocessing
-import resource
-import sys
-import time
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from datamodules.errors import InputError, reason, require
-from zoo.evaluation.metrics import evaluate
-from zoo.leaderboard.peers import run_peer
 from zoo.leaderboard.plan import Run
+from zoo.leaderboard.trial import measure_apart
 from zoo.runtime.atomic import replacing
-from zoo.runtime.trainer import fit
 
 _SHOWN = (
     "caught_at_0.1",
@@ -44,51 +33,17 @@ _SHOWN = (
 )
 
 
-def result_of(run: Run, folder: Path) -> dict[str, Any]:
+def result_of(run: Run, folder: Path, devices: int = 1) -> dict[str, Any]:
     """The run's figures: from `folder` if it has succeeded before, else fresh. A failure is a result too."""
     file = folder / f"{run.key}.json"
     if file.exists() and "failure" not in (earlier := json.loads(file.read_text())):
         return earlier
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__])  # so that torch is imported once
-    try:
-        with ProcessPoolExecutor(1, context) as pool:
-            figures = pool.submit(_measure, run).result()
-    except BrokenProcessPool:
-        figures = {"failure": "Its process died, perhaps for want of memory."}
+    figures = measure_apart(run, 1 if run.peer else devices)
     result = {"dataset": run.dataset, "model": run.model, "seed": run.seed, **figures}
     folder.mkdir(parents=True, exist_ok=True)
     with replacing(file) as draft:
         draft.write_text(json.dumps(result, indent=2))
     return result
-
-
-def _measure(run: Run) -> dict[str, Any]:
-    import torch
-
-    warnings.simplefilter("ignore")
-    logging.disable(logging.INFO)
-    try:
-        torch.manual_seed(run.seed)
-        datamodule, model = run.make_data(), None if run.peer else run.make_model()
-        split = datamodule.split
-        require(
-            split.data.labels is not None or split.listed_events is not None,
-            "The data has no labels; give `labels` or `inject`.",
-        )
-        began = time.perf_counter()
-        if model is None:
-            found = run_peer(str(run.peer), split, run.seed)
-        else:
-            fit(model, datamodule, **{"enable_progress_bar": False} | run.trainer)
-            found = model.to(model.trainer.strategy.root_device).detect(split.data)
-        seconds = time.perf_counter() - began
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return evaluate(found, split) | {"seconds": seconds, "memory_gb": peak / 1e9}
-    except InputError as error:
-        return {"failure": str(error)}
-    except Exception as error:
-        return {"failure": f"{type(error).__name__}: {reason(error)}."}
 
 
 def rank(results: list[dict[str, Any]]) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import json
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from functools import partial
@@ -15,10 +15,12 @@ from itertools import count
 from pathlib import Path
 
 from datamodules.errors import InputError, reason, require
+from datamodules.home import user_path
 from datamodules.readers.files import results
 from zoo.evaluation import patterns
 from zoo.report.page import Report
 from zoo.report.tables import write_csv, write_scores
+from zoo.runtime import slurm, stopping
 from zoo.runtime.atomic import replacing
 
 Writers = dict[str, Callable[[Path], object]]
@@ -44,6 +46,7 @@ class RunFolder:
         overwrite: bool,
         inputs: Iterable[object] = (),
         writes: Iterable[str] = (),
+        command: Sequence[str] | None = None,
     ) -> None:
         """Refuse at once a folder that cannot take the results.
 
@@ -52,8 +55,14 @@ class RunFolder:
             overwrite: Whether an earlier run's results may be replaced.
             inputs: What the run reads. Lists are looked into, and what names no file is passed over.
             writes: The files that it writes beside the report's, or, for a benchmark, `LEADERBOARD`.
+            command: Its words. By them a requeued SLURM job finds its folder again, and knows what it has done.
         """
-        self.path = Path(path) if path else _unused(Path("runs") / f"{name}-{datetime.now():%Y%m%d-%H%M%S}")
+        self.job = None if command is None else slurm.mark(command)
+        self.requeued = self.job is not None and slurm.restarts() > 0
+        usual = Path("runs") / f"{name}-{self.job or format(datetime.now(), '%Y%m%d-%H%M%S')}"
+        self.path = user_path(path) if path else usual if self.requeued else _unused(usual)
+        if self.requeued and self._written_by() == self.job:
+            raise slurm.AlreadyDone(f"This was finished before the job was requeued. Results are in {self.path}")
         self.overwrite, self._inputs, self._writes = overwrite, _files_among(inputs), set(writes)
         try:
             self._make_room(self._writes if self._writes == set(LEADERBOARD) else self._writes | set(_REPORT))
@@ -61,6 +70,11 @@ class RunFolder:
             tempfile.TemporaryFile(dir=nearest).close()
         except OSError as error:
             raise InputError(f"The folder {self.path} cannot be written to ({reason(error)}).") from error
+
+    def _written_by(self) -> str | None:
+        with suppress(OSError, ValueError, AttributeError):
+            return json.loads((self.path / results.MANIFEST).read_bytes()).get("job")
+        return None
 
     def _is_input(self, name: str) -> bool:
         file = self.path / name
@@ -117,22 +131,27 @@ class RunFolder:
         """
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            with ExitStack() as stack:
-                listing = stack.enter_context(replacing(self.path / results.MANIFEST))
-                drafts = {name: stack.enter_context(replacing(self.path / name)) for name in writers}
-                for name, write in writers.items():
-                    write(drafts[name])
-                going, staying = self._make_room(self._writes | set(writers))  # another run may have ended here
-                files = {name: self.path / name for name in staying - {_LAST}} | drafts
-                listing.write_text(results.manifest({name: results.digest(file) for name, file in files.items()}))
-                if _CONFIG in drafts and self._is_input(_CONFIG):
-                    self._keep_config(drafts[_CONFIG])
-            for name in going:
-                (self.path / name).unlink(missing_ok=True)
-            if LEADERBOARD[0] in {*going, *writers}:
-                self._drop_trials(set(trials))
+            with ExitStack() as uninterrupted:
+                with ExitStack() as stack:
+                    listing = stack.enter_context(replacing(self.path / results.MANIFEST))
+                    drafts = {name: stack.enter_context(replacing(self.path / name)) for name in writers}
+                    for name, write in writers.items():
+                        write(drafts[name])
+                    going, staying = self._make_room(self._writes | set(writers))  # another run may have ended here
+                    self._list({name: self.path / name for name in staying - {_LAST}} | drafts, listing)
+                    uninterrupted.enter_context(stopping.held())  # from here on, files change
+                    if _CONFIG in drafts and self._is_input(_CONFIG):
+                        self._keep_config(drafts[_CONFIG])
+                for name in going:
+                    (self.path / name).unlink(missing_ok=True)
+                if LEADERBOARD[0] in {*going, *writers}:
+                    self._drop_trials(set(trials))
         except OSError as error:
             raise InputError(f"The results cannot be written to {self.path} ({reason(error)}).") from error
+
+    def _list(self, files: dict[str, Path], listing: Path) -> None:
+        text = results.manifest({name: results.digest(file) for name, file in files.items()})
+        listing.write_text(json.dumps(json.loads(text) | {"job": self.job}, indent=2) + "\n" if self.job else text)
 
     def _keep_config(self, draft: Path) -> None:
         """Where the run's settings differ from the config that it was started from."""
@@ -158,7 +177,7 @@ def _files_among(values: Iterable[object]) -> list[Path]:
             files += _files_among(value.values() if isinstance(value, dict) else value)
         elif isinstance(value, str | Path):
             with suppress(OSError):  # too long for a name
-                files += [Path(value)] if Path(value).is_file() else []
+                files += [user_path(value)] if user_path(value).is_file() else []
     return files
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from datamodules.errors import InputError, reason
 from zoo.report.page import Report
 from zoo.report.tables import flatten
+from zoo.runtime.artifacts import PREFIX, import_wandb, require_account
 
 _MOST_ROWS = 1000
 
@@ -25,12 +26,14 @@ class Tracking:
         project: The wandb project.
         entity: The wandb user or team.
         name: The run's name; by default its folder's.
+        log_model: Store `model.ckpt` as an artifact. Mind that a checkpoint holds some of the readings.
     """
 
     mode: Literal["offline", "online", "disabled"] | None = None
     project: str = "traffic-zoo"
     entity: str | None = None
     name: str | None = None
+    log_model: bool = False
 
     @contextmanager
     def run(self, folder: Path, config: dict[str, Any]) -> Iterator[Any]:
@@ -39,11 +42,9 @@ class Tracking:
         if mode == "disabled":
             yield None
             return
-        os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
-        import wandb
-
-        if mode == "online" and not _has_account():
-            raise InputError("wandb has no account here; run `wandb login` first, or leave `--wandb.mode` offline.")
+        wandb = import_wandb()
+        if mode == "online":
+            require_account("leave `--wandb.mode` offline")
         folder.mkdir(parents=True, exist_ok=True)
         try:
             run = wandb.init(
@@ -57,11 +58,24 @@ class Tracking:
             )
         except wandb.Error as error:
             raise InputError(f"wandb could not start ({reason(error)}); try `--wandb.mode offline`.") from error
-        with run:
+        failed = True
+        try:  # as a context, the run would print a traceback
             yield run
+            failed = False
+        finally:
+            run.finish(exit_code=int(failed))
+
+
+def log_checkpoint(run: Any, file: Path) -> str:
+    """Returns the name by which `zoo.load` finds it. An offline run may not know its entity yet."""
+    artifact = import_wandb().Artifact(f"model-{run.id}", type="model")
+    artifact.add_file(str(file), name=file.name)
+    run.log_artifact(artifact)
+    return PREFIX + "/".join(filter(None, (run.entity, run.project, f"model-{run.id}:latest")))
 
 
 def log_results(run: Any, report: Report) -> None:
+    """The test loop has logged the metrics, in single precision. Here the summary gets them exactly."""
     import wandb
     from plotly.graph_objects import Figure
 
@@ -78,12 +92,5 @@ def log_results(run: Any, report: Report) -> None:
     for name in ("forecast", "imputation"):  # flat, so that a sweep can aim at one
         if errors := metrics.pop(name, None):
             metrics |= pd.json_normalize({name: errors}, sep="/").dropna(axis=1).to_dict("records")[0]
-    run.log({**tables, **figures, **metrics})
-
-
-def _has_account() -> bool:
-    from requests.utils import get_netrc_auth
-
-    host = os.environ.get("WANDB_BASE_URL", "https://api.wandb.ai")
-    keyed = os.environ.get("WANDB_API_KEY") or os.environ.get("WANDB_IDENTITY_TOKEN_FILE")
-    return bool(keyed or get_netrc_auth(host))
+    run.log({**tables, **figures})
+    run.summary.update(metrics)

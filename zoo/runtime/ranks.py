@@ -1,7 +1,9 @@
 """Split work over the processes of a distributed run. In a single process, each function just does the work."""
 
+import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -13,6 +15,8 @@ from datamodules.errors import InputError
 
 T = TypeVar("T")
 
+_PULSE, _SILENCE = 10.0, 600.0  # seconds between a rank's signs of life, and without one until it counts as dead
+
 _together = ContextVar("together", default=False)
 
 
@@ -21,7 +25,8 @@ def together(really: bool = True) -> Iterator[None]:
     """Promise that every rank runs this block. Outside one, a rank works alone and waits for no other."""
     token = _together.set(really)
     try:
-        yield
+        with _showing_life() if _distributed() else nullcontext():
+            yield
     finally:
         _together.reset(token)
 
@@ -40,6 +45,7 @@ def share(function: Callable[[Tensor], Tensor], stack: Tensor) -> Tensor:
     padded = result.new_zeros(each, *result.shape[1:])
     padded[: len(result)] = result
     gathered = result.new_empty(ranks, *padded.shape)
+    _meet()
     dist.all_gather(list(gathered), padded)
     return gathered.flatten(0, 1)[:total]
 
@@ -70,6 +76,7 @@ def once(function: Callable[[], T]) -> T:
                 outcome[0] = function()
         except InputError as error:
             outcome[0] = error
+    _meet()
     dist.broadcast_object_list(outcome)
     if isinstance(outcome[0], InputError):
         raise outcome[0]
@@ -91,5 +98,50 @@ def leave() -> None:
         dist.destroy_process_group()
 
 
+def _meet() -> None:
+    """Wait for the other ranks, for as long as they live. A collective would give up on a long solve."""
+    store, size = _store(), dist.get_world_size()
+    began = looked = time.monotonic()
+    heard = dict.fromkeys(set(range(1, size)) - {dist.get_rank()}, (-1, began))  # the store tells of the first
+    try:
+        everyone = -(-store.add("arrivals", 1) // size) * size
+        while store.add("arrivals", 0) < everyone:
+            now = time.monotonic()
+            time.sleep(min((now - began) / 20, 0.5))
+            if now - looked > _PULSE:
+                looked = now
+                for rank, (before, when) in heard.items():
+                    if (pulses := store.add(f"pulses/{rank}", 0)) != before:
+                        heard[rank] = pulses, now
+                    elif now - when > _SILENCE:
+                        raise InputError(f"Rank {rank} has died, so the run stops; its own output may say why.")
+    except RuntimeError as error:  # the store lives and dies with the first rank, or with its launcher
+        raise InputError("The first rank has ended, so the run stops; its own output may say why.") from error
+
+
+@contextmanager
+def _showing_life() -> Iterator[None]:
+    store, key, over = _store(), f"pulses/{dist.get_rank()}", threading.Event()
+
+    def beat() -> None:
+        with suppress(RuntimeError):  # `_meet` reports a store that is gone
+            while not over.wait(_PULSE):
+                store.add(key, 1)
+
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
+
+
+def _store() -> "dist.Store":
+    return dist.PrefixStore("traffic-zoo", dist.distributed_c10d._get_default_store())
+
+
+def _distributed() -> bool:
+    return dist.is_available() and dist.is_initialized() and dist.get_world_size() > 1
+
+
 def _alone() -> bool:
-    return not (_together.get() and dist.is_available() and dist.is_initialized() and dist.get_world_size() > 1)
+    return not (_together.get() and _distributed())

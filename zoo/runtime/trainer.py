@@ -1,17 +1,21 @@
-"""Fit a model with a Lightning Trainer."""
+"""Fit, test and score a model with a Lightning Trainer."""
 
 import os
 from typing import Any, TypeVar
 
-import torch
 from lightning import Callback, LightningModule, Trainer
+from lightning.pytorch.plugins.environments import ClusterEnvironment, LightningEnvironment
+from lightning.pytorch.trainer.connectors.checkpoint_connector import _CheckpointConnector
 
 from datamodules.base import InMemory, TrafficDataModule
 from datamodules.data import TrafficData
-from datamodules.errors import InputError, require
+from datamodules.errors import InputError, reason, require
 from datamodules.readers import read
 from datamodules.readers.in_memory import is_table
 from zoo.runtime import ranks
+from zoo.runtime.hardware import choose_accelerator
+from zoo.runtime.manners import as_a_guest, keeping_the_gpus_random_state
+from zoo.runtime.stopping import stoppable
 
 Model = TypeVar("Model", bound=LightningModule)
 
@@ -22,12 +26,12 @@ TRAINER_DEFAULTS: dict[str, Any] = {
     "logger": False,
     "enable_checkpointing": False,
     "enable_model_summary": False,
-    "log_every_n_steps": 1,
+    "log_every_n_steps": None,  # see `_LogSparingly`
 }
 
 
 def fit(model: Model, data: TrafficData | TrafficDataModule | Any, **trainer_arguments: Any) -> Model:
-    """Fit and calibrate `model`, and return it.
+    """Fit and calibrate `model`, and return it, on the device that it was fitted on.
 
     Args:
         model: From `zoo.create`.
@@ -40,42 +44,110 @@ def fit(model: Model, data: TrafficData | TrafficDataModule | Any, **trainer_arg
         data = InMemory(data, val=0, test=0)
     if not isinstance(data, TrafficDataModule):
         raise InputError("Give `TrafficData` from `read`, a DataFrame, an Arrow table or a datamodule.")
-    trainer = make_trainer(TRAINER_DEFAULTS | trainer_arguments)
-    trainer.fit(model, datamodule=data)
-    ranks.leave()
-    return model
+    with as_a_guest(), stoppable():
+        trainer = make_trainer(TRAINER_DEFAULTS | trainer_arguments)
+        with keeping_the_gpus_random_state(trainer.strategy.root_device):
+            trainer.fit(model, datamodule=data)
+        ranks.leave()
+    return model.to(trainer.strategy.root_device)
 
 
 def test(trainer: Trainer, model: LightningModule, datamodule: TrafficDataModule) -> Any:
     """Lightning's test loop. Returns what the model found and its metrics; on other ranks than the first, None."""
-
-    class Collect(Callback):
-        outcome: Any = None
-
-        def on_test_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
-            self.outcome = outputs
-
-    vars(trainer)["callbacks"].append(collect := Collect())
+    collect = _Collect(trainer)
     trainer.limit_test_batches = 1
-    if trainer.progress_bar_callback is not None:
-        trainer.progress_bar_callback.disable()  # it would count to one
     trainer.test(model, datamodule=datamodule, verbose=False)
+    model.to(trainer.strategy.root_device)
+    return collect.outcome
+
+
+def predict(trainer: Trainer, model: LightningModule, data: TrafficData) -> Any:
+    """Lightning's predict loop. Returns what the model found."""
+    collect = _Collect(trainer)
+    trainer.predict(model, datamodule=InMemory(data, val=0, test=0), return_predictions=False)
+    model.to(trainer.strategy.root_device)
     return collect.outcome
 
 
 def make_trainer(arguments: dict[str, Any]) -> Trainer:
     """A Trainer, with the choices made that Lightning would make wrongly here."""
     arguments = dict(arguments)
-    if arguments.get("accelerator", "auto") == "auto":  # Lightning would also take Apple's MPS, which lacks float64
-        arguments["accelerator"] = "cuda" if torch.cuda.is_available() else "cpu"
     if per_node := int(os.environ.get("LOCAL_WORLD_SIZE", 0)):  # torchrun has already started the processes
         arguments["devices"] = per_node if arguments.get("devices", 1) == 1 else arguments["devices"]
         arguments["num_nodes"] = int(os.environ["WORLD_SIZE"]) // per_node
     if arguments.get("strategy", "auto") == "auto" and arguments.get("num_nodes", 1) > 1:
         arguments["strategy"] = "ddp"
-    trainer = Trainer(**arguments)
+    devices, plugins = arguments.get("devices", 1), _listed(arguments.get("plugins"))
+    one = len(devices) == 1 if isinstance(devices, list) else str(devices) == "1"
+    several = arguments.get("num_nodes", 1) > 1 or not (one or devices == "auto")
+    arguments["accelerator"] = choose_accelerator(arguments.get("accelerator", "auto"), several)
+    alone = one and arguments.get("strategy", "auto") == "auto"
+    if alone and not any(isinstance(plugin, ClusterEnvironment) for plugin in plugins):
+        arguments["plugins"] = [*plugins, LightningEnvironment()]  # so that it runs in a job of any shape
+    if arguments.get("log_every_n_steps") is None and not arguments.get("barebones"):
+        arguments["callbacks"] = [*_listed(arguments.get("callbacks")), _LogSparingly()]
+    try:
+        trainer = Trainer(**arguments)
+    except RuntimeError as error:
+        require("SLURM" not in str(error), f"{reason(error)}.")
+        raise
     require(
         getattr(trainer.strategy, "_start_method", "popen") == "popen",
         "Spawned or forked processes cannot hand back a fitted model; use `strategy: ddp` from a script.",
     )
+    if (cluster := getattr(trainer.strategy, "cluster_environment", None)) is not None:
+        try:
+            cluster.validate_settings(trainer.num_devices, trainer.num_nodes)
+        except ValueError as error:
+            raise InputError(f"{reason(error)}.") from error
+    _leave_stopping_to_us(trainer)
     return trainer
+
+
+def _leave_stopping_to_us(trainer: Trainer) -> None:
+    """Lightning has no switch for these habits. `stopping.py` and `resuming.py` take their place."""
+
+    def nothing() -> None: ...
+
+    # Its handlers exit with code 0, write hpc_ckpt_*.ckpt into the current folder, and make ranks talk at each step.
+    vars(trainer._signal_connector)["register_signal_handlers"] = nothing
+    vars(trainer.fit_loop.epoch_loop)["_broadcast_sigterm_tensor"] = nothing
+    trainer._checkpoint_connector = _OnlyWhenAsked(trainer)
+
+
+class _OnlyWhenAsked(_CheckpointConnector):
+    """Under SLURM, Lightning would load any hpc_ckpt_*.ckpt that it finds, whichever job left it."""
+
+    @property
+    def _hpc_resume_path(self) -> None:
+        return None
+
+
+class _LogSparingly(Callback):
+    """Logging a loss makes the host wait for the device. Do so every 50 steps, or as a short run's curve needs."""
+
+    def on_train_start(self, trainer: Trainer, module: LightningModule) -> None:
+        planned = trainer.estimated_stepping_batches if trainer.max_epochs != -1 else -1
+        for_twenty_points = planned / 20 if planned > 0 else 50
+        vars(trainer)["log_every_n_steps"] = max(1, int(min(50, trainer.num_training_batches, for_twenty_points)))
+
+
+class _Collect(Callback):
+    """Keeps the outcome of a loop's one step."""
+
+    outcome: Any = None
+
+    def __init__(self, trainer: Trainer) -> None:
+        vars(trainer)["callbacks"].append(self)
+        if trainer.progress_bar_callback is not None:
+            trainer.progress_bar_callback.disable()  # it would count to one
+
+    def on_test_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
+        self.outcome = outputs
+
+    def on_predict_batch_end(self, trainer: Trainer, module: LightningModule, outputs: Any, *_: Any) -> None:
+        self.outcome = outputs
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [] if given is None else [given]

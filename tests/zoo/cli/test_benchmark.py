@@ -1,3 +1,5 @@
+import multiprocessing
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -6,9 +8,11 @@ import yaml
 
 from tests.support import ROOT, traffic
 from zoo.cli.configs import shipped
+from zoo.leaderboard import trial
 from zoo.leaderboard.plan import read_plan
 
 
+@pytest.mark.slow
 def test_a_leaderboard_outlives_a_failure_and_resumes(cli):
     data = traffic(4, 21, incidents_per_day=2)
     rows = data.to_frame().stack().rename("flow").reset_index().assign(label=data.labels.ravel().astype(int))
@@ -27,9 +31,53 @@ def test_a_leaderboard_outlives_a_failure_and_resumes(cli):
     assert Path("board/leaderboard.md").read_text() == page  # the times too, so nothing ran again
 
 
+SMALL = "datasets: {small: {data: Simulated, sensors: 4, days: 14, step: 1h, incidents_per_day: 2}}\n"
+
+
+@pytest.mark.slow
+def test_two_devices_share_each_run_and_the_command_starts_once(cli, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["no such script"])
+    Path("noting.py").write_text(
+        "from pathlib import Path\n"
+        "from zoo.models.profile import Profile\n"
+        "class Noting(Profile):\n"
+        "    def on_test_start(self):\n"
+        "        Path(f'rank {self.global_rank} of {self.trainer.world_size}').touch()\n"
+    )
+    Path("plan.yaml").write_text(SMALL + "models: [noting.Noting]\ntrainer: {devices: 2, accelerator: cpu}")
+    printed = cli("benchmark", "--config", "plan.yaml", "--out", "board")
+    assert "Running on 2 CPU processes" in printed
+    assert "failed" not in printed
+    assert sorted(path.name for path in Path().glob("rank *")) == ["rank 0 of 2", "rank 1 of 2"]
+
+
+@pytest.mark.slow
+def test_a_run_needs_no_forkserver(monkeypatch):
+    contexts = {"spawn": multiprocessing.get_context("spawn")}
+    monkeypatch.setattr(multiprocessing, "get_all_start_methods", lambda: ["spawn"])
+    monkeypatch.setattr(multiprocessing, "get_context", contexts.__getitem__)
+    Path("plan.yaml").write_text(SMALL)
+    assert trial.measure_apart(read_plan(Path("plan.yaml"))[0], 1)["roc_auc"] > 0
+
+
+def test_a_run_goes_through_the_test_loop_without_imputation_or_unix(monkeypatch):
+    monkeypatch.setitem(sys.modules, "resource", None)
+    monkeypatch.setattr("zoo.evaluation.metrics.imputation_errors", lambda *_: pytest.fail("it solved again"))
+    monkeypatch.setattr("zoo.Detector.on_test_end", lambda model: tested.append(model.fills_gaps))
+    tested = []
+    Path("plan.yaml").write_text(SMALL + "models: [rpca]")
+    figures = trial._measure(read_plan(Path("plan.yaml"))[-1])
+    assert tested == [True]
+    assert 0.1 < figures["memory_gb"] < 100
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("modles: [pca]", "no setting 'modles'"), ("models: [pcaa]\ndatasets: [a.csv]", "did you mean 'pca'")],
+    [
+        ("modles: [pca]", "no setting 'modles'"),
+        ("datasets: [a.csv]\ntrainer: {epochs: 1}", "`trainer` cannot be used"),
+        ("models: [pcaa]\ndatasets: [a.csv]", "did you mean 'pca'"),
+    ],
 )
 def test_a_slip_is_found_before_anything_runs(cli, text, message):
     Path("plan.yaml").write_text(text)

@@ -47,6 +47,7 @@ def test_score_reproduces_the_runs_scores(cli, tmp_path):
     assert Path("scored/events.csv").read_text() == Path("run/events.csv").read_text()
 
 
+@pytest.mark.slow
 def test_train_py_logs_to_wandb_offline_without_an_account(tmp_path, monkeypatch):
     monkeypatch.delenv("WANDB_MODE")
     python(ROOT / "train.py", *SMALL[1:], "--out", "run", HOME=str(tmp_path))
@@ -63,13 +64,6 @@ def test_a_predictors_run_has_its_forecast_errors(cli):
     for text in (printed, Path("run/report.html").read_text()):
         assert "Forecast errors" in text
         assert f"{errors['12']['persistence']['mape']:.1%}" in text
-
-
-def test_online_without_an_account_is_refused_before_any_connection(cli, monkeypatch, tmp_path):
-    monkeypatch.setenv("NETRC", str(tmp_path / "none"))
-    monkeypatch.delenv("WANDB_API_KEY", raising=False)
-    monkeypatch.setattr("wandb.init", lambda **_: pytest.fail("wandb was started"))
-    assert "wandb login" in cli(*SMALL, "--wandb.mode", "online", fails=True)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,104 @@
+"""Measure one run of a benchmark, in processes of its own: one for each device."""
+
+import logging
+import multiprocessing
+import os
+import sys
+import time
+import warnings
+from contextlib import ExitStack
+from functools import partial
+from multiprocessing.connection import wait
+from typing import Any
+
+import psutil
+import torch
+from lightning.fabric.plugins.environments.lightning import find_free_network_port
+
+from datamodules.errors import InputError, reason, require
+from zoo.evaluation.metrics import evaluate
+from zoo.leaderboard.peers import run_peer
+from zoo.leaderboard.plan import Run
+from zoo.runtime import ranks
+from zoo.runtime.trainer import test
+
+
+def measure_apart(run: Run, devices: int) -> dict[str, Any]:
+    """The run's figures, or its `failure`. Left to itself, Lightning would start the whole command for each rank."""
+    context: Any = multiprocessing.get_context(
+        "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
+    )
+    if context.get_start_method() == "forkserver":
+        context.set_forkserver_preload([__name__])  # so that torch is imported once
+    shared = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(find_free_network_port())} if devices > 1 else {}
+    pipes: list[Any] = []
+    figures: dict[str, Any] = {}
+
+    def end_on_failure(process: Any, error: object, *_: object) -> None:
+        if error or "failure" in figures:
+            process.kill()
+
+    with ExitStack() as stack:
+        for rank in range(devices):
+            receiver, sender = context.Pipe(duplex=False)
+            place = shared and shared | {"LOCAL_RANK": str(rank), "NODE_RANK": "0"}
+            process = context.Process(target=_report, args=(run, place, sender))
+            process.start()
+            stack.callback(process.join)
+            stack.push(partial(end_on_failure, process))
+            sender.close()
+            pipes.append(stack.enter_context(receiver))
+        while pipes and "failure" not in figures:
+            ready: Any = wait(pipes)[0]
+            pipes.remove(ready)
+            try:
+                figures |= ready.recv()
+            except EOFError:
+                figures["failure"] = "Its process died, perhaps for want of memory."
+    return {"failure": figures["failure"]} if "failure" in figures else figures
+
+
+def _report(run: Run, environment: dict[str, str], pipe: Any) -> None:
+    os.environ.update(environment)
+    warnings.simplefilter("ignore")
+    logging.disable(logging.INFO)
+    try:
+        pipe.send(_measure(run))
+    except InputError as error:
+        pipe.send({"failure": str(error)})
+    except Exception as error:
+        pipe.send({"failure": f"{type(error).__name__}: {reason(error)}."})
+    except KeyboardInterrupt:  # the command itself says so
+        pass
+
+
+def _measure(run: Run) -> dict[str, Any]:
+    """On other ranks than the first, nothing."""
+    torch.manual_seed(run.seed)
+    datamodule, model = run.make_data(), None if run.peer else run.make_model()
+    split = datamodule.split
+    require(
+        split.data.labels is not None or split.listed_events is not None,
+        "The data has no labels; give `labels` or `inject`.",
+    )
+    began = time.perf_counter()
+    if model is None:
+        metrics = evaluate(run_peer(str(run.peer), split, run.seed), split)
+    else:
+        trainer, model.tests_imputation = run.make_trainer(), False
+        trainer.fit(model, datamodule=datamodule)
+        tested = test(trainer, model, datamodule)
+        ranks.leave()
+        if tested is None:
+            return {}
+        metrics = dict(tested.metrics)
+    return metrics | {"seconds": time.perf_counter() - began, "memory_gb": _peak_bytes() / 1e9}
+
+
+def _peak_bytes() -> int:
+    try:
+        import resource
+    except ImportError:  # on Windows
+        memory = psutil.Process().memory_info()
+        return getattr(memory, "peak_wset", memory.rss)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
