@@ -9,6 +9,8 @@ import math
 import torch
 from torch import Tensor
 
+from zoo.numerics.repeatable import kth_smallest, lower_median
+
 LEAST_THRESHOLD = 4.0
 """However calm the data, an automatic threshold flags nothing closer than this many spreads."""
 
@@ -64,14 +66,14 @@ def _fit(values: Tensor, expected: Tensor) -> Tensor:
 
 
 def _upper(residuals: Tensor) -> Tensor:
-    return residuals.kthvalue(math.ceil(_QUANTILE * residuals.shape[-1])).values
+    return kth_smallest(residuals, math.ceil(_QUANTILE * residuals.shape[-1]))
 
 
 def _least_spread(values: Tensor) -> Tensor:
     """(N,) a floor, since a perfect fit or an empty road at night would make any residual infinite."""
     mean = values.nanmean(dim=0)
     deviation = (values - mean).square().nanmean(dim=0).sqrt()
-    gaps = torch.cat([values.diff(dim=0), values - values.nanmedian(dim=0).values]).abs()
+    gaps = torch.cat([values.diff(dim=0), values - lower_median(values)]).abs()
     resolution = torch.where(gaps > 0, gaps, torch.inf).amin(dim=0)  # one vehicle, for counts
     floor = torch.maximum(torch.minimum(resolution, deviation), 0.005 * deviation)
     constant = torch.where(mean != 0, 0.05 * mean.abs(), 1.0)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from datamodules.errors import InputError, require
+from zoo.numerics.repeatable import kth_smallest
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Rule:
 
 
 def quantile(scores: Tensor, share: float) -> float:
-    return float(scores.kthvalue(max(1, math.ceil(share * len(scores)))).values)
+    return float(kth_smallest(scores, max(1, math.ceil(share * len(scores)))))
 
 
 def tail_threshold(scores: Tensor, rate: float = 1e-3) -> float:

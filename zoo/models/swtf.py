@@ -14,6 +14,7 @@ from zoo.base.detector import Estimate
 from zoo.base.families.solver import Solver
 from zoo.base.panels import Panel
 from zoo.inputs.readings import Readings
+from zoo.numerics.repeatable import lower_median
 from zoo.numerics.sliding_tucker import SlidingTucker, knee
 from zoo.result import Detection
 from zoo.runtime.memory import less_data
@@ -104,7 +105,7 @@ class SWTF(Solver):
             grams = SlidingTucker(self._slabs(series, end), (1, 1, 1), spatial=torch.ones_like(links[:, :1])).grams()
             knees.append([knee(gram) for gram in grams])
             links += grams[0]
-        ranks = position.new_tensor(self._ranks) if self._ranks else position.new_tensor(knees).median(dim=0).values
+        ranks = position.new_tensor(self._ranks) if self._ranks else lower_median(position.new_tensor(knees))
         self.keep(ranks=ranks, spatial=torch.linalg.eigh(links).eigenvectors[:, -int(ranks[0]) :])
 
         *of_links, spatial, _ = self._statistics(readings)

@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from zoo.numerics.batches import outer_rows
+from zoo.numerics.repeatable import accumulate_
 from zoo.numerics.smoothing import Smoothing
 
 _ROWS_AT_ONCE = 256
@@ -223,4 +224,4 @@ def rank_by_share(series: Tensor, share: float, dynamic: bool) -> int:
     if dynamic:
         series = series[1:] / torch.linalg.norm(series[:-1], dim=1, keepdim=True).clamp(min=1e-12)
     singular = torch.linalg.eigvalsh(series.T @ series).clamp(min=0).sqrt().flip(0)
-    return int((singular.cumsum(0) < share * singular.sum()).sum()) + 1
+    return int((accumulate_(singular.clone()) < share * singular.sum()).sum()) + 1

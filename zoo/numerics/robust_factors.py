@@ -7,6 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from zoo.numerics.batches import outer_rows
+from zoo.numerics.repeatable import lower_median
 from zoo.numerics.robust_pca import Parts
 from zoo.numerics.shrinkage import shrink_matrix
 
@@ -51,7 +52,7 @@ def factorise_robustly(
     This is PRMF's conditional EM: Laplace noise is Gaussian noise of unknown variances, so each step is a ridge
     regression with weights `1 / |residual|`. It stops when the loss falls by less than `tolerance` of itself.
     """
-    middle = matrix.median(dim=1, keepdim=True).values
+    middle = lower_median(matrix, dim=1)[:, None]
     reach = 3 * (matrix - middle).abs().mean(dim=1, keepdim=True)  # or a spike would start as a factor of its own
     left, singular, right = torch.linalg.svd(matrix.clamp(middle - reach, middle + reach), full_matrices=False)
     left, right = (vectors[:, :rank] * singular[:rank].sqrt() for vectors in (left, right.T))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from zoo.numerics.repeatable import accumulate_
 from zoo.numerics.robust import nanquantile
 
 
@@ -67,7 +68,7 @@ class Trailing:
         # The clock goes back an hour every autumn, and the steps go on.
         self.elapsed = clock.diff(prepend=clock[:1]).clamp(min=step).cumsum(dim=0)
         parts = values.nan_to_num().double(), (values == values).float()
-        self.total, self.number = (torch.nn.functional.pad(part, (0, 0, 1, 0)).cumsum_(dim=0) for part in parts)
+        self.total, self.number = (accumulate_(torch.nn.functional.pad(part, (0, 0, 1, 0))) for part in parts)
 
     def mean(self, nearest: int, farthest: int) -> Tensor:
         """Of the steps from `farthest` back to `nearest` back; 0 is the step itself. NaN if none has a value."""

@@ -8,6 +8,8 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from zoo.numerics.repeatable import accumulate_
+
 Method = Literal["bisvd", "hosvd", "dta", "ota"]
 
 _FORGETTING = 0.9  # of DTA
@@ -106,7 +108,7 @@ def _leading(gram: Tensor, rank: int) -> Tensor:
 
 def knee(gram: Tensor) -> int:
     """The first rank after which a mode's reconstruction error (equation 4) declines only slightly."""
-    error = torch.linalg.eigvalsh(gram).clamp(min=0).cumsum(0).flip(0).sqrt()  # at ranks 0, 1, 2, ...
+    error = accumulate_(torch.linalg.eigvalsh(gram).clamp(min=0)).flip(0).sqrt()  # at ranks 0, 1, 2, ...
     rank = 1
     while rank < min(_MOST_RANK, len(gram) // 2) and error[rank + 1] < (1 - _SLIGHT) * error[rank]:
         rank += 1

@@ -6,6 +6,7 @@ from torch import Tensor
 from datamodules.clock import DAY, WEEK
 from zoo.inputs.readings import Readings
 from zoo.numerics.groups import group_sum
+from zoo.numerics.repeatable import lower_median
 from zoo.numerics.robust import stack_groups
 
 _WORKDAYS, _SUNDAY = 5, 6
@@ -57,9 +58,9 @@ class Calendar:
     def medians(self, values: Tensor, number: Tensor) -> Tensor:
         """(slots, n) of (T, n) `values`, of which each slot has `number`. NaN where there is none."""
         if float(number.mean(dim=1).max()) >= _WEEKS_FOR_WEEKDAYS:
-            return stack_groups(values, self.slot, self.slots).nanmedian(dim=1).values
+            return lower_median(stack_groups(values, self.slot, self.slots), dim=1)
         stacked = stack_groups(values, (self.weekday >= _WORKDAYS) * self.daily + self.time, 2 * self.daily)
-        return stacked.nanmedian(dim=1).values.view(2, self.daily, -1)[_KINDS].flatten(0, 1)
+        return lower_median(stacked, dim=1).view(2, self.daily, -1)[_KINDS].flatten(0, 1)
 
     def averages(self, total: Tensor, number: Tensor) -> tuple[Tensor, Tensor]:
         """(slots, n) each slot's mean, and the weight in it of one of its own readings.

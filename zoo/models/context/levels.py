@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from zoo.models.context.calendar import Calendar
+from zoo.numerics.repeatable import lower_median
 
 DRIFT_DAYS = 21  # either side; a level that lasts longer is the new usual
 _LEAST_DAYS = 7  # a drift needs every weekday
@@ -40,7 +41,7 @@ class Days(NamedTuple):
         level = self.running_median(causal, _WOBBLE)
         if not causal:
             return level
-        recent = F.pad(self.ratio, (0, 0, SHIFT_DAYS, -1), value=torch.nan).unfold(0, SHIFT_DAYS, 1).nanmedian(dim=2)[0]
+        recent = lower_median(F.pad(self.ratio, (0, 0, SHIFT_DAYS, -1), value=torch.nan).unfold(0, SHIFT_DAYS, 1), 2)
         back = (recent.log().abs() < _WOBBLE) & ((recent / level).log().abs() > _LEAST_SHIFT)
         return level.masked_fill(back, 1)
 
@@ -54,7 +55,7 @@ class Days(NamedTuple):
         starts, which = torch.unique(first, return_inverse=True)
         windows = F.pad(ratio, (DRIFT_DAYS, width), value=torch.nan).contiguous().unfold(1, width, 1)
         windows = windows.index_select(1, starts + DRIFT_DAYS)
-        factor = windows.nanmedian(dim=2).values.where((~windows.isnan()).sum(dim=2) >= _LEAST_DAYS, 1)
+        factor = lower_median(windows, dim=2).where((~windows.isnan()).sum(dim=2) >= _LEAST_DAYS, 1)
         change = factor.T.contiguous().clamp(1 / _MOST_DRIFT, _MOST_DRIFT).log()
         return (change * (1 - (-((change / wobble) ** 2)).exp())).exp()[which]
 
@@ -67,8 +68,8 @@ class Days(NamedTuple):
 def learn_shifts(days: Days, unit: Tensor) -> tuple[Tensor, Tensor]:
     """(n,) how far a day's change must go to be part of a shift, and (days, n) which days are."""
     changes, alive = days.changes(unit), days.observed != 0
-    changes = changes - changes.where(alive, torch.nan).nanmedian(dim=0).values
-    usual = changes.abs().where(alive, torch.nan).nanmedian(dim=0).values.nan_to_num()
+    changes = changes - lower_median(changes.where(alive, torch.nan))
+    usual = lower_median(changes.abs().where(alive, torch.nan)).nan_to_num()
     limit = (_SHIFT_DISTANCES * usual).clamp(_LEAST_SHIFT, _SURE_SHIFT)
     return limit, shifts(changes, limit, causal=False) != 0
 

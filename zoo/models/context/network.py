@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from zoo.numerics.repeatable import lower_median
+
 _MOST_FACTORS, _SENSORS_PER_FACTOR = 16, 4  # with more factors, a sensor would come to explain itself
 _MOST_ROWS, _ROUNDS = 4000, 4  # enough to find the leading factors
 _MOST_LEARNT = 4  # larger residuals are anomalies, which must not become factors
@@ -54,7 +56,7 @@ def learn_wildness(residuals: Tensor) -> Tensor:
 def wide_steps(residuals: Tensor, observed: Tensor) -> Tensor:
     """(T,) the steps at which the median sensor is far further off than it usually is."""
     some = slice(None, None, residuals.shape[1] // _SENSORS_FOR_MEDIAN + 1)
-    middle = residuals[:, some].where(observed[:, some], torch.nan).nanmedian(dim=1).values.abs()
+    middle = lower_median(residuals[:, some].where(observed[:, some], torch.nan), dim=1).abs()
     return (middle > _WIDE * middle.nanmedian()) & (observed.sum(dim=1) >= _LEAST_NETWORK)
 
 

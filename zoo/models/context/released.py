@@ -13,6 +13,7 @@ from zoo.models.context.calendar import Calendar
 from zoo.models.context.chunks import chunks, fill
 from zoo.models.context.levels import Days
 from zoo.models.context.weeks import POWER, Week, power
+from zoo.numerics.repeatable import lower_median
 
 
 def solve(model: Detector, readings: Readings) -> None:
@@ -116,7 +117,7 @@ def _spreads(distance: Tensor, seen: Tensor, calendar: Calendar) -> Tensor:
 
 def _least_spread(raw: Tensor, size: Tensor) -> Tensor:
     sample = raw[:: len(raw) // 500 + 1]
-    gaps = (sample - sample.nanmedian(dim=0).values).abs()
+    gaps = (sample - lower_median(sample)).abs()
     resolution = gaps.where(gaps > 0, torch.inf).amin(dim=0) / size
     floor = (1 + resolution) ** POWER - 1
     return torch.where(resolution.isfinite(), (0.8 * floor).clamp(min=0.002), 0.02).clamp(max=2)

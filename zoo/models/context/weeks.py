@@ -14,6 +14,7 @@ from zoo.models.context.calendar import Calendar
 from zoo.models.context.levels import Days, learn_shifts, shifts
 from zoo.models.context.spreads import learn_spreads
 from zoo.models.context.stream import compare_at_once
+from zoo.numerics.repeatable import lower_median
 
 POWER = 0.75  # between counts' noise, which a square root evens out, and their meaning, which is linear
 _IMPOSSIBLE, _LARGEST = 1e3, 1e6  # times a sensor's size: nothing is learnt from more; more scores no higher
@@ -199,8 +200,8 @@ def widening(level: Tensor) -> Tensor:
 def _size_and_unit(raw: Tensor) -> tuple[Tensor, Tensor]:
     rows = (torch.arange(_SAMPLE, device=raw.device) * _GOLDEN).frac() * len(raw)
     sample = (raw if len(raw) <= _SAMPLE else raw[rows.long()]).float()
-    size = sample.abs().where(sample != 0, torch.nan).nanmedian(dim=0).values.nan_to_num(1)
-    gaps = (sample - sample.nanmedian(dim=0).values).abs()
+    size = lower_median(sample.abs().where(sample != 0, torch.nan)).nan_to_num(1)
+    gaps = (sample - lower_median(sample)).abs()
     resolution = gaps.where(gaps > 0, torch.inf).amin(dim=0) / size
     unit = (_UNIT_SPREAD * ((1 + resolution) ** POWER - 1)).clamp(_FINEST, _COARSEST)
     return size, unit.where(resolution < _IMPOSSIBLE, _CONSTANT)

@@ -17,6 +17,7 @@ from zoo.inputs.readings import Readings
 from zoo.models.gpr import boosting, lessons, pooled, slicewise
 from zoo.models.gpr.description import Description
 from zoo.models.gpr.reference import Reference
+from zoo.numerics.repeatable import lower_median
 from zoo.result import Detection
 from zoo.runtime.memory import less_data
 
@@ -157,7 +158,7 @@ class GPR(Solver):
             sensor, row = readings.observed[:, columns].T.nonzero().T
             scores[row, columns[sensor]] = self._classify(features, rate_of[columns[sensor]]).double()
         # A sensor that never varies has no anomaly, however unlike the others it is.
-        level = readings.values.nanmedian(dim=0).values
+        level = lower_median(readings.values)
         flat = ((readings.values == level) | ~readings.observed).all(dim=0)
         expected[:, flat], scores[:, flat] = level[flat], 0
         return Estimate(expected, scores)

@@ -1,0 +1,28 @@
+"""Stand-ins for what torch refuses on CUDA under `deterministic: true`. They give the same values.
+
+Its medians and k-th values are refused for the index that comes with them, which is arbitrary among ties. On a CPU
+they are allowed, and quicker than sorting.
+"""
+
+import torch
+from torch import Tensor
+
+
+def lower_median(values: Tensor, dim: int = 0) -> Tensor:
+    """`values.nanmedian(dim).values`: the lower of two middle values, and NaN where there is none."""
+    if values.is_cpu:
+        return values.nanmedian(dim=dim).values
+    middle = ((values == values).sum(dim, keepdim=True) - 1).clamp(min=0) // 2
+    return values.sort(dim=dim).values.gather(dim, middle).squeeze(dim)  # NaN sorts last
+
+
+def kth_smallest(values: Tensor, k: int) -> Tensor:
+    """`values.kthvalue(k).values`: along the last axis, counting from one."""
+    return values.kthvalue(k).values if values.is_cpu else values.sort().values[..., k - 1].clone()
+
+
+def accumulate_(values: Tensor) -> Tensor:
+    """`values.cumsum_(0)`. CUDA adds floats in no fixed order, so the CPU does it where that matters."""
+    if values.is_cpu or not torch.are_deterministic_algorithms_enabled():
+        return values.cumsum_(dim=0)
+    return values.copy_(values.cpu().cumsum_(dim=0))
