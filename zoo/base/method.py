@@ -151,7 +151,7 @@ class Method(LightningModule):
         return 0
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        """Bytes at the peak of fitting or scoring, and what a user can do about them."""
+        """Bytes at the peak of fitting or scoring on a CPU, and what a user can do about them. A GPU is given more."""
         return 6 * 8 * steps * sensors, less_data()
 
     def auto_threshold(self, scores: Tensor) -> float:

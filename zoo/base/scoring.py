@@ -14,7 +14,7 @@ from zoo.base.method import Estimate, Method
 from zoo.inputs.layout import Placement
 from zoo.inputs.readings import Readings
 from zoo.result import Detection
-from zoo.runtime.memory import require_memory
+from zoo.runtime.memory import peak_on, require_memory
 
 
 def detect(model: Method, data: TrafficData) -> Detection:
@@ -76,4 +76,5 @@ def require_fitted(model: Method) -> None:
 
 def require_room(model: Method, steps: int, sensors: int, device: torch.device) -> None:
     needed, advice = model.memory_needed(steps, sensors)
+    needed = peak_on(device, needed, steps * sensors)
     require_memory(needed, device, f"{model.model_name()} on {sensors:,} sensors x {steps:,} steps", advice)

@@ -29,7 +29,7 @@ class ABC(ThreeSigma):
         self.draws, self.accepted, self.seed = draws, accepted, seed
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        return 8 * 16 * steps * sensors, less_data()
+        return 8 * 16 * steps * sensors + 4e7, less_data()  # the distances to the draws come in pieces
 
     def estimate(self, readings: Readings) -> Estimate:
         data = Engineered(readings)

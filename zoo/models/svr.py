@@ -13,6 +13,9 @@ from zoo.inputs.readings import Readings
 from zoo.numerics.seasons import hold
 from zoo.runtime import ranks
 from zoo.runtime.extras import import_extra
+from zoo.runtime.memory import less_data
+
+_ROWS = 512  # predicted at a time
 
 
 class SVR(Predictor, Solver):
@@ -43,6 +46,10 @@ class SVR(Predictor, Solver):
 
     def history_steps(self) -> int:
         return 2 * self.window
+
+    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+        machines_and_kernel = min(self.samples, steps) * (2 * sensors * (self.window + 2) + 2 * _ROWS)
+        return super().memory_needed(steps, sensors)[0] + 8 * machines_and_kernel, less_data("samples")
 
     def solve(self, readings: Readings) -> None:
         mean, deviation = readings.mean_and_deviation()
@@ -78,8 +85,8 @@ class SVR(Predictor, Solver):
         """(K, N) the scaled readings that follow (K, N, window) windows."""
         predicted = windows.new_empty(windows.shape[:2])
         for sensor, machine in enumerate(self.machines):
-            for first in range(0, len(windows), 512):
-                rows = slice(first, first + 512)
+            for first in range(0, len(windows), _ROWS):
+                rows = slice(first, first + _ROWS)
                 kernel = torch.cdist(windows[rows, sensor], machine[:, :-2]).square_().div_(-self.window).exp_()
                 predicted[rows, sensor] = kernel @ machine[:, -2] + machine[0, -1]
         return predicted

@@ -93,7 +93,8 @@ class Supervised(Roadside):
         return departures.history_steps(self.layout.cycle_steps)
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        return _BYTES_PER_READING * steps * sensors, less_data()
+        walk = 2048 * 32 * (self.rounds or max(_ROUNDS.values()))  # so many cells go down all trees at once
+        return _BYTES_PER_READING * steps * sensors + walk, less_data()
 
     def preset_threshold(self) -> float:
         return float(self.crossing)
