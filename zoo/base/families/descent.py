@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import torch
 from lightning.pytorch.callbacks import Callback, EarlyStopping
 from torch import Tensor, nn
+from torch.nn.modules.batchnorm import _BatchNorm
 from torch.utils.data import DataLoader
 
 from datamodules.errors import InputError, require
@@ -79,6 +80,24 @@ class GradientDescent(Detector):
             ]
         return callbacks
 
+    @property
+    def _ddp_params_and_buffers_to_ignore(self) -> list[str]:
+        """DDP would broadcast these before every step. Most never change, and no training step reads the others."""
+        saved, running = self.state_dict(), self._running_statistics()
+        return [name for name, _ in self.named_buffers() if name in self._kept or name in running or name not in saved]
+
+    def _running_statistics(self) -> dict[str, Tensor]:
+        norms = ((name, module) for name, module in self.named_modules() if isinstance(module, _BatchNorm))
+        return dict(buffer for name, module in norms for buffer in module.named_buffers(name))
+
+    def _agree_on_statistics(self) -> None:
+        """Batch normalisation has seen other batches on each rank. All take the first rank's, as DDP has it."""
+        if self.trainer.world_size > 1 and (own := self._running_statistics()):
+            with ranks.together():
+                first = ranks.once(lambda: {name: buffer.cpu() for name, buffer in own.items()})
+            for name, buffer in own.items():
+                buffer.copy_(first[name])
+
     def on_fit_start(self) -> None:
         precision = str(self.trainer.precision)
         require(precision == "32-true" or "mixed" in precision, "`precision` must be 32, 16-mixed or bf16-mixed.")
@@ -103,6 +122,7 @@ class GradientDescent(Detector):
                 self._require_finite(ranks.maximum((~self._summed_loss.isfinite()).float()) == 0)
 
     def on_validation_epoch_start(self) -> None:
+        self._agree_on_statistics()
         self._validation = torch.zeros(2, len(self._all_examples.windows.features), device=self.device)
 
     def validation_step(self, steps: Tensor) -> None:
@@ -129,6 +149,7 @@ class GradientDescent(Detector):
     def on_fit_end(self) -> None:
         if self._best[1]:
             self.network.load_state_dict(self._best[1])
+        self._agree_on_statistics()
         self.to(self.trainer.strategy.root_device)
         with ranks.together():
             self.calibrate()
