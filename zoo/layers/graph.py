@@ -1,6 +1,8 @@
 """Graph convolution with a learned weight on each edge, in time and memory linear in the edges."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -8,9 +10,16 @@ from torch import Tensor, nn
 from torch_geometric import EdgeIndex
 from torch_geometric.utils import add_remaining_self_loops, get_laplacian, scatter, to_dense_adj, to_undirected
 
-warnings.filterwarnings("ignore", "Sparse (CSR tensor support is in beta|invariant checks are implicitly)")
+
+@contextmanager
+def _without_sparse_notices() -> Iterator[None]:
+    """Torch gives each once in a process, with its first sparse tensor of a kind."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sparse (CSR tensor support is in beta|invariant checks are implicitly)")
+        yield
 
 
+@_without_sparse_notices()
 def hop_matrices(edge_index: Tensor, edge_weight: Tensor, size: int, hops: int) -> list[tuple[Tensor, Tensor]]:
     """The edges and weights of A, A², ..., each row summing to one. A is undirected and has self-loops."""
     edges, weights = to_undirected(edge_index, edge_weight, size, reduce="max")
@@ -59,8 +68,12 @@ class EdgeConv(nn.Module):
         self.register_buffer("strength", torch.cat([weights for _, weights in matrices]), persistent=False)
         self.weight = nn.Parameter(torch.ones_like(self.strength))
         self._indices: dict[torch.device, EdgeIndex] = {}
+        with _without_sparse_notices():  # here, so that no step has to touch the warning filters
+            torch.sparse_coo_tensor(self.edges, self.strength, self.shape, device=rows.device).to_sparse_csr()
 
     def forward(self, signal: Tensor) -> Tensor:
+        if torch.onnx.is_in_onnx_export():
+            return self._edge_by_edge(signal)
         if signal.device not in self._indices:
             self._indices[signal.device] = EdgeIndex(
                 self.edges.clone(), sparse_size=self.shape, sort_order="row"
@@ -69,6 +82,12 @@ class EdgeConv(nn.Module):
         with torch.autocast(signal.device.type, enabled=False):  # sparse products lack half precision on CPUs
             product = _SparseProduct.apply(self.weight * self.strength, columns, self._indices[signal.device])
         return product.T.reshape(*signal.shape[:-1], -1)
+
+    def _edge_by_edge(self, signal: Tensor) -> Tensor:
+        """The same without sparse tensors, which ONNX cannot multiply."""
+        messages = signal.index_select(-1, self.edges[1]) * (self.weight * self.strength)
+        sums = signal.new_zeros(*signal.shape[:-1], self.shape[0])
+        return sums.scatter_add(-1, self.edges[0].expand_as(messages), messages)
 
 
 class _SparseProduct(torch.autograd.Function):

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import torch
+import torch.nn.functional as F
 from torch import Tensor, nn
 
 _TAPS = 3
@@ -27,6 +28,11 @@ class TCN(nn.Module):
 
     def forward(self, signal: Tensor) -> Tensor:
         layers: list[Any] = list(self.layers)
+        if torch.onnx.is_in_onnx_export():  # ONNX has convolutions, and no products in place
+            signal = layers[0](signal.permute(1, 2, 0))
+            for layer in layers[1:]:
+                signal = layer(F.pad(signal.relu(), ((_TAPS - 1) * layer.dilation[0], 0)))
+            return signal[:, 0].T
         weights = [part for layer in layers for part in (layer.weight.permute(2, 1, 0).flip(0), layer.bias)]
         at_once = max(1, _CACHED // (len(signal) * self.widest)) if signal.is_cpu else signal.shape[1]
         with torch.autocast(signal.device.type, enabled=False):

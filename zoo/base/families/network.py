@@ -3,13 +3,15 @@
 import math
 from typing import Any, Literal
 
+import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from datamodules.data import TrafficData
 from datamodules.errors import require
 from datamodules.graphs import Graph
-from zoo.base import fitting
+from zoo.base import fitting, onnx_export
 from zoo.base.families.descent import Examples, GradientDescent
 from zoo.base.families.prediction import Predictor
 from zoo.inputs.batches import Windows
@@ -141,6 +143,23 @@ class Forecaster(Predictor, GradientDescent):
         features, real = self.features(readings)
         scaled = ((features - self.mean) / self.deviation).nan_to_num().clamp(-1e4, 1e4)
         return Windows(scaled.float(), real, self.window, self.horizon)
+
+    # ONNX
+
+    def to_onnx(self, file_path: Any = None, input_sample: Any = None, **kwargs: Any) -> Any:
+        """Export the network, from `onnx_inputs` to `expected` in the data's units, for batches of any size.
+
+        With an `input_sample` this is Lightning's own export of `forward`. Keywords go to `torch.onnx.export`.
+        """
+        if input_sample is not None:
+            return super().to_onnx(file_path, input_sample, **kwargs)
+        return onnx_export.export(self, file_path, **kwargs)
+
+    def onnx_inputs(self, data: TrafficData) -> dict[str, np.ndarray]:
+        """What the exported network takes, by name: for each step of `data`, the window that ends with it."""
+        readings, placement = self.arrange(data)
+        steps = torch.as_tensor(placement.rows, device=self.device)
+        return {name: part.cpu().numpy() for name, part in onnx_export.inputs(self, readings, steps).items()}
 
     # Training
 

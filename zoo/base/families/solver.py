@@ -1,12 +1,12 @@
 """The base of models that are fitted by an algorithm of their own, not by gradient descent."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import torch
 from torch import Tensor, nn
 
 from datamodules.base import AllAtOnce
-from datamodules.errors import require, some, warn
+from datamodules.errors import InputError, require, some, warn
 from zoo.base import storage
 from zoo.base.detector import Detector
 from zoo.base.loops import eagerly
@@ -25,6 +25,9 @@ class Solver(Detector):
     def solve(self, readings: Readings) -> None:
         """Learn from the training and validation spans, and `keep` what `estimate` needs."""
         raise NotImplementedError
+
+    def to_onnx(self, *arguments: Any, **more: Any) -> NoReturn:
+        raise InputError(f"Only networks can be exported to ONNX, and {self.model_name()} is not one.")
 
     def training_step(self, batch: Any) -> Tensor:
         self._solve_on_all_ranks()

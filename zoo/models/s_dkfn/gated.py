@@ -65,7 +65,7 @@ class Network(nn.Module):
         signals += [] if self.temporal is None else [self.temporal(past)]
         lstms: list[GatedLSTM] = list(self.cells)  # type: ignore[arg-type]
         drives = [lstm.from_input(signal).unbind(1) for lstm, signal in zip(lstms, signals, strict=True)]
-        fused = past.new_zeros(len(past), self.size)
+        fused = past.new_zeros(past.shape[0], self.size)
         states = [(fused, fused)] * len(lstms)
         for step in zip(*drives, strict=True):
             if self.fusion is not None:  # equations 20 and 21

@@ -45,7 +45,7 @@ class Network(nn.Module):
 
     def forward(self, past: Tensor, known: Tensor) -> Tensor:
         departures = past[:, :, 0] - self._usual(past[:, :, 1:])
-        inputs = [known[:, -1].mT, self.embeddings.expand(len(past), -1, -1)]
+        inputs = [known[:, -1].mT, self.embeddings.expand(past.shape[0], -1, -1)]
         inputs += [] if self.others is None else [self.others(departures)]
         prior = self.prior(torch.cat(inputs, dim=2)).float()
         reach, ahead = (2 * prior[..., :1] - 0.5).clamp(-8, 8).exp(), prior[..., 1:]
@@ -71,7 +71,7 @@ class Others(nn.Module):
 
     def forward(self, departures: Tensor) -> Tensor:
         recent = torch.stack([departures[:, -3:].mean(dim=1), departures.mean(dim=1)], dim=1).tanh()
-        near = self.neighbours(recent).reshape(len(recent), -1, recent.shape[2]).mT
+        near = self.neighbours(recent).reshape(recent.shape[0], -1, recent.shape[2]).mT
         shares = recent[..., None] * self.gather
         far = (shares.sum(dim=2, keepdim=True) - shares) * self.scatter
         return torch.cat([near, far.transpose(1, 2).flatten(2)], dim=2)
