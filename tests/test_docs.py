@@ -18,6 +18,7 @@ from zoo.cli.parsing import Setup
 PAGES = {
     str(path.relative_to(ROOT)): path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
 }
+SLOW = {"docs/onnx.md"}
 DATA = traffic(5, 28, incidents_per_day=2)
 KNOWN, NEW = DATA.during(slice(21 * 24)), DATA.during(slice(21 * 24, None))
 
@@ -72,6 +73,8 @@ def run_command(line, cli):
             pass
         case ["make", target]:
             assert f"\n{target}:" in (ROOT / "Makefile").read_text()
+        case ["pip", "install", "-e", target]:
+            assert f"\n{target.strip('.[]')} = [" in (ROOT / "pyproject.toml").read_text()
         case ["python", "-m", module]:  # these take minutes or hours, on real data
             assert find_spec(module)
         case _ if "--trainer.devices" in words or words[0] == "torchrun":
@@ -85,6 +88,8 @@ def run_command(line, cli):
         case ["traffic-zoo", "benchmark", *arguments]:
             Path("simulated").write_text("datasets: {small: {data: Simulated, days: 7, step: 1h}}")  # a shorter plan
             assert "profile" in cli("benchmark", *arguments)
+        case ["traffic-zoo", "check", *arguments]:  # tests/devices/ runs all of it, on a mock GPU
+            assert "agree with the CPU" in cli("check", "profile", *arguments, "--device=cpu")
         case ["traffic-zoo", *arguments]:
             assert cli(*arguments)
         case _:
@@ -97,7 +102,10 @@ def make_files(text):
             write(name)
 
 
-@pytest.mark.parametrize("page", [page for page in sorted(PAGES) if examples(page)])
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW)) for page in sorted(PAGES) if examples(page)],
+)
 def test_the_examples_run(page, cli, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     for language, code in examples(page):
