@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint test-install
+.PHONY: demo test test-slow lint test-install test-lowest
 
 demo: .venv/installed
 	$(BIN)/python train.py --config configs/demo.yaml
@@ -19,6 +19,9 @@ lint: .venv/installed-dev
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/install
+
+test-lowest:
+	PYTHON=$(PYTHON) bash .ci/lowest
 
 .venv/installed: pyproject.toml constraints.txt
 	@echo 'Installing into .venv; the first time takes a few minutes.'
