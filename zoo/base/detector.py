@@ -134,7 +134,8 @@ class Detector(Method):
             self._log_once(loops.validate(self, self._datamodule.split))
 
     @loops.eagerly
-    def test_step(self, batch: Any) -> loops.Tested | None:
+    def test_step(self, batch: Any) -> Any:
+        """Returns `loops.Tested` on the first rank."""
         tested, numbers = loops.test(self, self._datamodule.split, self._datamodule.seed, self.tests_imputation)
         self._log_once(numbers)
         return tested
