@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -12,6 +11,7 @@ from datamodules.base import TrafficDataModule
 from datamodules.clock import describe_seconds
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require
+from datamodules.home import user_path
 from datamodules.readers import read_again
 from datamodules.readers.in_memory import is_table
 from datamodules.split import Split
@@ -83,7 +83,7 @@ class Detector(Method):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint that is enough to score new data."""
         scoring.require_fitted(self)
-        checkpoint.write(storage.content_of(self), Path(path).expanduser())
+        checkpoint.write(storage.content_of(self), user_path(path))
 
     def extra_repr(self) -> str:
         if not self.fitted:
@@ -146,7 +146,7 @@ class Detector(Method):
             return self.detect(self._datamodule.split.data)
 
     def _log_once(self, numbers: dict[str, float]) -> None:
-        self.log_dict(numbers, batch_size=1, rank_zero_only=True)  # all ranks hold the same, so none waits
+        self.log_dict(numbers, batch_size=1, sync_dist=True, reduce_fx="max")  # all ranks hold the same
 
     def teardown(self, stage: str) -> None:
         self._being_fitted = self._before_fit = None

@@ -1,5 +1,6 @@
 """What Lightning's validate, test and predict loops compute. Each takes all the data as one batch."""
 
+import time
 from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
@@ -24,6 +25,7 @@ class Tested(NamedTuple):
 
     found: Detection
     metrics: Figures
+    seconds: float  # that scoring took
 
 
 def eagerly(step: Callable[P, T]) -> Callable[P, T]:
@@ -46,9 +48,10 @@ def test(model: Method, split: Split, seed: int, imputation: bool) -> tuple[Test
     tested = None
     if model.trainer.is_global_zero or model.shares_work:
         with ranks.together(model.shares_work):
-            found, errors = scoring.detect(model, split.data), estimate_errors(model, split, seed, imputation)
+            began, found = time.perf_counter(), scoring.detect(model, split.data)
+            seconds, errors = time.perf_counter() - began, estimate_errors(model, split, seed, imputation)
         if model.trainer.is_global_zero:
-            tested = Tested(found, Figures(evaluate(found, split)))
+            tested = Tested(found, Figures(evaluate(found, split)), seconds)
             tested.metrics.join(errors)
     with ranks.together():
         return tested, ranks.once(lambda: dict(_numbers(tested.metrics if tested else {})))

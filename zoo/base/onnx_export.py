@@ -7,7 +7,6 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import torch
@@ -15,6 +14,7 @@ from torch import Tensor, nn
 
 from datamodules.clock import WEEK
 from datamodules.errors import InputError, reason
+from datamodules.home import user_path
 from zoo.base.scoring import require_fitted
 from zoo.inputs.readings import Readings
 from zoo.runtime.atomic import replacing
@@ -89,7 +89,7 @@ def export(model: Any, path: Any, **options: Any) -> Any:
     about = {"model": model.model_name(), "sensors": json.dumps(model.layout.sensors), "step": str(model.layout.step)}
     program.model.metadata_props.update(about)
     if isinstance(path, str | os.PathLike):
-        with replacing(Path(path).expanduser()) as draft:
+        with replacing(user_path(path)) as draft:
             program.save(draft, external_data=False)
     elif path is not None:
         path.write(program.model_proto.SerializeToString())

@@ -1,8 +1,7 @@
 """`traffic-zoo export`."""
 
-from pathlib import Path
-
 from datamodules.errors import printable, require
+from datamodules.home import user_path
 from zoo.cli.options import Parser, add_import_option, import_modules
 
 
@@ -17,9 +16,9 @@ def run(arguments: list[str]) -> None:
     from zoo.registry import load
 
     import_modules(options.imports)
-    checkpoint = Path(options.checkpoint).expanduser()
+    checkpoint = user_path(options.checkpoint)
     model = load(checkpoint)
-    out = Path(options.out).expanduser() if options.out else checkpoint.with_suffix(".onnx")
+    out = user_path(options.out) if options.out else checkpoint.with_suffix(".onnx")
     if out.exists():
         require(not out.is_dir(), f"{out} is a folder; give --out a file's name, such as {out / 'model.onnx'}.")
         require(not out.samefile(checkpoint), f"{out} is the checkpoint itself; give --out another name.")

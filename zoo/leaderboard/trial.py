@@ -83,16 +83,18 @@ def _measure(run: Run) -> dict[str, Any]:
     )
     began = time.perf_counter()
     if model is None:
-        metrics = evaluate(run_peer(str(run.peer), split, run.seed), split)
+        found = run_peer(str(run.peer), split, run.seed)
+        seconds, metrics = time.perf_counter() - began, evaluate(found, split)
     else:
         trainer, model.tests_imputation = run.make_trainer(), False
         trainer.fit(model, datamodule=datamodule)
+        seconds = time.perf_counter() - began
         tested = test(trainer, model, datamodule)
         ranks.leave()
         if tested is None:
             return {}
-        metrics = dict(tested.metrics)
-    return metrics | {"seconds": time.perf_counter() - began, "memory_gb": _peak_bytes() / 1e9}
+        seconds, metrics = seconds + tested.seconds, dict(tested.metrics)
+    return metrics | {"seconds": seconds, "memory_gb": _peak_bytes() / 1e9}
 
 
 def _peak_bytes() -> int:

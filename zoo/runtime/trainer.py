@@ -71,7 +71,7 @@ def predict(trainer: Trainer, model: LightningModule, data: TrafficData) -> Any:
 
 def make_trainer(arguments: dict[str, Any]) -> Trainer:
     """A Trainer, with the choices made that Lightning would make wrongly here."""
-    arguments = dict(arguments)
+    arguments = arguments | {"inference_mode": False}  # some solvers take gradients while they score
     if per_node := int(os.environ.get("LOCAL_WORLD_SIZE", 0)):  # torchrun has already started the processes
         arguments["devices"] = per_node if arguments.get("devices", 1) == 1 else arguments["devices"]
         arguments["num_nodes"] = int(os.environ["WORLD_SIZE"]) // per_node

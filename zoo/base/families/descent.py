@@ -134,7 +134,7 @@ class GradientDescent(Detector):
             total, count = ranks.maximum(self._validation.nan_to_num(math.inf, math.inf)).sum(dim=1)
         loss = float(total / count)
         self._require_finite(math.isfinite(loss))
-        self.log("val_loss", loss, prog_bar=True, rank_zero_only=True)
+        self.log("val_loss", loss, prog_bar=True, sync_dist=True, reduce_fx="max")
         if self._being_fitted is not None and loss < self._best[0] and not self.trainer.sanity_checking:
             self._best = loss, {name: value.to("cpu", copy=True) for name, value in self.network.state_dict().items()}
         super().on_validation_epoch_end()

@@ -55,6 +55,11 @@ class Solver(Detector):
         self._solve_and_calibrate()
         return storage.content_of(self) if self.trainer.world_size > 1 else {}
 
+    @property
+    def _ddp_params_and_buffers_to_ignore(self) -> list[str]:
+        """Every rank holds them already, and not in the same order."""
+        return [name for name, _ in self.named_buffers()]
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return torch.optim.SGD([self.placeholder], lr=0.0)
 
