@@ -9,7 +9,7 @@ import torch
 
 from datamodules.clock import from_wall_clock
 from datamodules.data import TrafficData
-from datamodules.errors import require, warn
+from datamodules.errors import require, some, warn
 from datamodules.split import Split
 from zoo.base import storage
 from zoo.base.calibration import counted
@@ -30,7 +30,9 @@ def take_on(model: Method, split: Split, device: torch.device, carry_on: bool) -
         known, by_sensor = known.select(complete.sensors), None
     layout, known = _surveyed(model, known)
     if carry_on and (set(layout.sensors), layout.step) != (set(model.layout.sensors), model.layout.step):
-        warn(f"The loaded {model.model_name()} knows other sensors or another time step, so it starts afresh.")
+        odd = sorted(set(layout.sensors) ^ set(model.layout.sensors))
+        why = f"only it or only the data has readings of {some(odd)}" if odd else "the data has another time step"
+        warn(f"The loaded {model.model_name()} starts afresh, since {why}.")
         carry_on = False
     if carry_on:
         usual = layout.usual and layout.usual.for_sensors(model.layout.sensors)

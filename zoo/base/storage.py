@@ -6,6 +6,7 @@ from typing import Any
 
 import lightning
 
+from datamodules.errors import warn
 from zoo.base.method import Method
 from zoo.inputs.layout import Layout
 from zoo.runtime import checkpoint, migrations
@@ -26,6 +27,7 @@ def describe(model: Method, content: dict[str, Any]) -> None:
         "model": model.model_name(),
         "layout": model.layout.to_state(),
         "threshold": model.cutoff,
+        "threshold_for": _scoring_options(model),
         "kept": sorted(model._kept),
     }
 
@@ -36,6 +38,17 @@ def take_over(model: Method, content: dict[str, Any]) -> None:
     model.hparams.update(migrations.earlier_settings(type(model), content["hyper_parameters"]))
     model.layout, model.cutoff = Layout.from_state(section["layout"]), section["threshold"]
     model.keep(**{name: content["state_dict"][name] for name in section["kept"]})
+    now = _scoring_options(model)
+    if model.fitted and model._being_fitted is None and section.get("threshold_for", now) != now:
+        if model._rule.kind == "fixed" and section["threshold_for"][1:] == now[1:]:
+            model.cutoff = model._rule.value
+        else:
+            warn("The checkpoint's threshold was set for another `threshold` or kind of score, so fit the model first.")
+            model.cutoff = None
+
+
+def _scoring_options(model: Method) -> list[Any]:
+    return [checkpoint.plain(model.hparams.get(name)) for name in ("threshold", "score", "calibrated", "usual_week")]
 
 
 def forget(model: Method) -> None:

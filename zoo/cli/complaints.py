@@ -35,6 +35,8 @@ def explain(message: str) -> str:
         return _unknown(".".join(part for part in (keys, *found.groups()) if part).removesuffix(".class_path"))
     if found := re.search(r"[Uu]nrecognized arguments: (\S+)", message):
         return _unknown(found[1].lstrip("-"))
+    if found := re.search(r"arguments are required: (.*)", message) if keys else None:
+        return f"`{keys}` needs a value for {found[1].replace('--', '').replace('init_args.', '')}."
     if "arguments are required" in message:
         return "Give a config with `--config`, or both `--model` and `--data`."
     if found := re.search(r"Problems parsing config.*?(line \d+)", message, re.DOTALL):

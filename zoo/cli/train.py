@@ -6,10 +6,11 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import yaml
+from lightning.fabric.utilities.exceptions import MisconfigurationException
 from lightning.pytorch.loggers import WandbLogger
 from lightning.pytorch.plugins.environments import SLURMEnvironment
 
-from datamodules.errors import require
+from datamodules.errors import InputError, reason, require
 from datamodules.home import user_path
 from zoo.base.families.network import Forecaster
 from zoo.cli.messages import quieten_lightning
@@ -50,7 +51,10 @@ def _train(setup: Setup, folder: RunFolder, resumed: Path | None) -> None:
     with tracking.run(folder.path, config) if leading else nullcontext() as tracked:
         if tracked is not None and not any(isinstance(logger, WandbLogger) for logger in trainer.loggers):
             trainer.loggers = [*trainer.loggers, WandbLogger(experiment=tracked)]  # a user's own joins this run
-        trainer.fit(model, datamodule=setup.datamodule, ckpt_path=resumed, weights_only=True)
+        try:
+            trainer.fit(model, datamodule=setup.datamodule, ckpt_path=resumed, weights_only=True)
+        except MisconfigurationException as error:  # such as a scheduler that monitors what nothing logs
+            raise InputError(f"The Trainer's settings do not fit ({reason(error)}).") from error
         model.tests_imputation = setup.config.imputation
         tested = test(trainer, model, setup.datamodule)
         ranks.leave()

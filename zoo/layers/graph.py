@@ -72,7 +72,7 @@ class EdgeConv(nn.Module):
             torch.sparse_coo_tensor(self.edges, self.strength, self.shape, device=rows.device).to_sparse_csr()
 
     def forward(self, signal: Tensor) -> Tensor:
-        if torch.onnx.is_in_onnx_export():
+        if torch.compiler.is_compiling() or torch.onnx.is_in_onnx_export():
             return self._edge_by_edge(signal)
         if signal.device not in self._indices:
             self._indices[signal.device] = EdgeIndex(
@@ -84,7 +84,7 @@ class EdgeConv(nn.Module):
         return product.T.reshape(*signal.shape[:-1], -1)
 
     def _edge_by_edge(self, signal: Tensor) -> Tensor:
-        """The same without sparse tensors, which ONNX cannot multiply."""
+        """The same without sparse tensors, which neither ONNX nor `torch.compile` can multiply."""
         messages = signal.index_select(-1, self.edges[1]) * (self.weight * self.strength)
         sums = signal.new_zeros(*signal.shape[:-1], self.shape[0])
         return sums.scatter_add(-1, self.edges[0].expand_as(messages), messages)

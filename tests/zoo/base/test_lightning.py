@@ -98,6 +98,7 @@ def test_the_tuner_finds_a_rate_and_a_batch_size_that_the_fit_then_uses():
     assert scores(zoo.load("model.ckpt")).equals(scores(model))
 
 
+@pytest.mark.slow
 @both_kinds
 def test_a_compiled_model_fits_to_the_same_scores(name):
     torch.manual_seed(0)
@@ -139,6 +140,28 @@ def test_a_refit_that_fails_leaves_the_fitted_model(name, loaded):
     assert scores(model).equals(before)
 
 
+@both_kinds
+def test_a_trainer_with_no_step_left_is_refused(name):
+    (runner := trainer(max_epochs=1)).fit(model := zoo.create(name), InMemory(DATA))
+    before = scores(model)
+    with pytest.raises(InputError, match="no step left"):
+        runner.fit(model, InMemory(DATA))
+    assert scores(model).equals(before)
+
+
+def test_a_threshold_given_on_loading_is_used_or_needs_a_fit():
+    (model := fit("historical_average", DATA)).save("model.ckpt")
+    assert type(model).load_from_checkpoint("model.ckpt", threshold=3.0).cutoff == 3
+    with pytest.warns(TrafficWarning, match="fit the model first"):
+        assert not type(model).load_from_checkpoint("model.ckpt", score="standardised").fitted
+
+
+@pytest.mark.slow
+def test_the_default_network_compiles_for_batches_of_any_size():
+    model = zoo.fit(torch.compile(zoo.create("s_dkfn"), backend="eager"), DATA, max_epochs=1, enable_progress_bar=False)
+    assert model.network.filter.abs().max() > 0
+
+
 def test_the_command_line_takes_an_optimiser_and_a_scheduler(cli):
     chosen = ("--optimizer", "SGD", "--optimizer.lr", 0.5, "--lr_scheduler", "StepLR", "--lr_scheduler.step_size", 1)
     cli("train", *DEMO, "--model", "s_dkfn", *chosen, "--out", "run")
@@ -148,4 +171,9 @@ def test_the_command_line_takes_an_optimiser_and_a_scheduler(cli):
         assert "nesterov" in group
         assert group["lr"] == pytest.approx(0.005)
         assert json.loads(Path(folder, "metrics.json").read_text())["readings"]
+    resume = ("train", *DEMO, "--model", "s_dkfn", "--ckpt_path", "run/last.ckpt", "--trainer.max_epochs", 3)
+    assert "trained with SGD" in cli(*resume, "--out", "other", fails=True)
+    cli(*resume, *chosen, "--optimizer.lr", 0.05, "--out", "slower")
+    assert torch.load("slower/last.ckpt")["optimizer_states"][0]["param_groups"][0]["lr"] == pytest.approx(5e-5)
+    assert "step_size" in cli("train", *DEMO, "--model", "s_dkfn", *chosen[:6], fails=True)
     assert "is a solver" in cli("train", *DEMO, "--model", "profile", *chosen, fails=True)

@@ -38,7 +38,7 @@ class GradientDescent(Detector):
     patience: int
     _best: tuple[float, dict[str, Tensor]] = (math.inf, {})
     _held_examples: Examples | None = None
-    _rate_change = 1.0
+    _resumed: tuple[Any, ...] | None = None  # the `_optimiser` of the checkpoint that it goes on from
 
     def losses(self, past: Tensor, future: Tensor, real: Tensor) -> Tensor:
         raise NotImplementedError
@@ -101,13 +101,19 @@ class GradientDescent(Detector):
     def on_fit_start(self) -> None:
         precision = str(self.trainer.precision)
         require(precision == "32-true" or "mixed" in precision, "`precision` must be 32, 16-mixed or bf16-mixed.")
+        before, now = self._resumed[0] if self._resumed else None, self._optimiser()[0]
+        require(before in (None, now), f"The checkpoint was trained with {before}, and cannot go on with {now}.")
+        require(
+            self._resumed or not (self.global_step and self.trainer.fit_loop.done),
+            "The Trainer has no step left; make a new one, or raise `max_epochs`.",
+        )
         self.train()
         self.cutoff = None  # a checkpoint that it goes on from may have had one
 
     def on_train_start(self) -> None:
-        for group in self.trainer.optimizers[0].param_groups:
-            group["lr"] *= self._rate_change
-        self._rate_change = 1.0
+        if self._resumed and self._resumed[1]:  # it may ask for another rate; a scheduler's progress stays
+            for group in self.trainer.optimizers[0].param_groups:
+                group["lr"] *= self._optimiser()[1] / self._resumed[1]
 
     def training_step(self, steps: Tensor) -> Tensor:
         total, count = self.losses(*self._all_examples.windows[steps]).sum(dim=1)
@@ -157,13 +163,15 @@ class GradientDescent(Detector):
 
     def teardown(self, stage: str) -> None:
         super().teardown(stage)
-        self._held_examples, self._best, self._rate_change = None, (math.inf, {}), 1.0
+        self._held_examples, self._best, self._resumed = None, (math.inf, {}), None
 
     def on_save_checkpoint(self, content: dict[str, Any]) -> None:
         if self.fitted:
             return super().on_save_checkpoint(content)
         # In mid-training: calibrated for these weights, so that any checkpoint can score. Only the first rank writes.
         content["best"], restore = list(self._best), storage.way_back(self)
+        if self.trainer.optimizers:
+            content["optimiser"] = list(self._optimiser())
         try:
             if self._being_fitted is not None and self.trainer.is_global_zero and not resuming.is_only_to_resume():
                 with ranks.together(False), suppress(InputError):
@@ -179,8 +187,11 @@ class GradientDescent(Detector):
         if not (resumed and self.trainer.optimizers):  # Lightning's Tuner loads into a network that is being optimised
             self.build()
         self._held_examples, self._carries_on = None, self._carries_on or not resumed
-        if resumed:  # it may ask for another learning rate
+        if resumed:
             self._best = tuple(content.get("best", self._best))
-            self._rate_change = self.learning_rate / content["hyper_parameters"].get(
-                "learning_rate", self.learning_rate
-            )
+            self._resumed = tuple(content.get("optimiser", (None, content["hyper_parameters"].get("learning_rate"))))
+
+    def _optimiser(self) -> tuple[str, float]:
+        """Its name, and the learning rate that it was made with."""
+        optimizer = self.trainer.optimizers[0]
+        return type(optimizer).__name__, float(optimizer.defaults["lr"])

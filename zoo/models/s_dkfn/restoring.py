@@ -81,8 +81,9 @@ def damage(window: Tensor, generator: torch.Generator | None) -> Tensor:
     """Shares of the level to add to a (B, W, N) window: drops and some surges, sudden or slow, that may have begun
     before it and may be over."""
     batch, steps, size = window.shape
-    draws = torch.rand(6, batch, 1, size, generator=generator, device=(generator or window).device)
+    shape = 6, batch, 1, size
+    draws = torch.rand(shape, device=window.device) if generator is None else torch.rand(shape, generator=generator)
     hit, sign, depth, age, rise, length = draws.to(window.device)
     age = torch.arange(2 - steps, 2, device=window.device)[:, None] + (2 * steps * age).floor()
-    shape = (torch.minimum(age, 5 * steps * length - age) / (1 + 1.5 * steps * rise.square())).clamp(0, 1)
-    return shape * (0.15 + depth) * torch.where(sign < _SURGES, 1, -1) * (hit < _DAMAGED)
+    course = (torch.minimum(age, 5 * steps * length - age) / (1 + 1.5 * steps * rise.square())).clamp(0, 1)
+    return course * (0.15 + depth) * torch.where(sign < _SURGES, 1, -1) * (hit < _DAMAGED)
