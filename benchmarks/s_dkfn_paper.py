@@ -9,6 +9,7 @@ from torch import Tensor
 
 import zoo
 from benchmarks.harness import fit_quietly, in_parallel, mean_and_spread, print_table, real_data, run_parts
+from benchmarks.pictures import picture
 from benchmarks.reference.s_dkfn import PAPER
 from datamodules import PEMS, Injection, MetrLA, TrafficDataModule
 from zoo.alarms.thresholds import best_f1_threshold
@@ -178,6 +179,24 @@ def _ahead(title: str, errors: dict[str, Any], rule: str) -> dict[str, str]:
     return {"model": title} | {f"{steps} ahead": form.format(**errors[str(steps)][rule]) for steps in HORIZONS}
 
 
+def drawing() -> None:
+    data, titles = may(Injection("gradual", duration=20), 0), ("7-day mean", "`s_dkfn`")
+    found = {}
+    for title in titles:
+        torch.manual_seed(0)
+        found[title] = fit_quietly(ENTRIES[title].model, data).detect(data.split.data)
+    readings, days = data.split.data.to_frame(), slice("2012-05-29", "2012-05-31")
+    labels = data.split.data.frame_of(data.split.data.labels)[days]
+    with picture("s_dkfn", 2, 1, 4.2, sharex=True) as axes:
+        for axis, sensor in zip(axes, readings.std().nlargest(2).index, strict=True):
+            axis.fill_between(labels.index, 0, 72, where=labels[sensor], color="#fde3c8", label="injected")
+            axis.plot(readings[sensor][days], color="black", linewidth=0.8, label="readings")
+            for title in titles:
+                axis.plot(found[title].expected[sensor][days], linewidth=1, label=title.strip("`"))
+            axis.set_ylabel(f"mph at {sensor}")
+        axes[0].legend(ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
+
+
 def surges() -> None:
     print_table("Half of them surges", rows(run(metr_la, TRIVIAL | OURS, "mixed", DURATIONS, 1), "f1", "roc_auc"))
 
@@ -195,4 +214,4 @@ def radius() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(duration, ablations, gradual, forecasts, surges, whole, radius)
+    run_parts(duration, ablations, gradual, forecasts, surges, whole, radius, drawing)

@@ -17,8 +17,8 @@ models:
   svr: {score: standardised}
   swtf:
   astgcn: {score: standardised, batch_size: 256}
-  stawnet: {score: standardised, batch_size: 256}
-  telemanom: {score: standardised, batch_size: 256}
+  stawnet, revision 1: {model: stawnet, revision: 1, dilations: [1, 2, 1, 2, 1, 2], score: standardised, batch_size: 256}
+  telemanom, revision 1: {model: telemanom, revision: 1, score: standardised, batch_size: 256}
   prophet: {score: standardised}
 datasets:
   Taiwan: {data: Taiwan, path: $TRAFFIC_ZOO_DATA/taiwan-freeway}

@@ -20,6 +20,8 @@ def test_the_config_runs(name, cli, tmp_path):
     small = [f"--data.{key}={value}" for key, value in arguments.items()]
     if config["model"].get("init_args", {}).get("rank") == 40:
         small = [*small, "--model.rank", 3]
+    if "horizon" in config["model"].get("init_args", {}):  # the small files are hourly
+        small = [*small, "--model.horizon", 3]
     cli("train", "--config", name, "--out", "run", "--trainer.max_steps", 2, *small)
     scores = pd.read_parquet("run/scores.parquet")
     assert len(scores) == json.loads(Path("run/metrics.json").read_text())["readings"]
