@@ -11,6 +11,7 @@ import pytest
 import datamodules
 import zoo
 from tests.support import fit, traffic
+from zoo.cli.parsing import Setup
 from zoo.live.state import FORMAT
 from zoo.live.watcher import Watcher
 
@@ -33,6 +34,10 @@ def test_a_stored_runs_config_repeats_it(cli):
     cli("train", "--config", STORED / "config.yaml", "--out", "run")
     figures, stored = (json.loads(path.read_text()) for path in (Path("run/metrics.json"), STORED / "metrics.json"))
     assert {name: figures[name] for name in stored} == pytest.approx(stored, rel=0.02)
+
+
+def test_a_stored_networks_config_gets_the_form_of_its_time():
+    assert Setup(["--config", str(STORED / "s_dkfn.yaml")]).model.form == "gated"
 
 
 def resume(state):

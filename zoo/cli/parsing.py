@@ -1,6 +1,5 @@
 """From a config and command-line overrides to a model, a datamodule and a Trainer."""
 
-import json
 import re
 from argparse import ArgumentError
 from itertools import pairwise
@@ -151,7 +150,7 @@ def _earlier_settings(path: Path) -> list[str]:
         cls, stored = import_class(config["model"]["class_path"]), config["model"].get("init_args", {})
     except (yaml.YAMLError, LookupError, TypeError, ValueError):  # the parser will say what is wrong
         return []
-    return [f"--model.{name}={json.dumps(value)}" for name, value in earlier_settings(cls, stored).items()]
+    return [f"--model.{name}={value}" for name, value in earlier_settings(cls, stored).items()]
 
 
 def _absolute(path: Any) -> Any:
