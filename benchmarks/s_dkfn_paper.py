@@ -209,7 +209,7 @@ def whole() -> None:
 
 
 def radius() -> None:
-    runs = run(pems, TRIVIAL | THE_PAPERS | OURS, "radius", RADII, 1)
+    runs = run(pems, TRIVIAL | OURS, "radius", RADII, 1)
     print_table("30 sensors of PEMS08, by radius", rows(runs, "tuned", "roc_auc", "label_free"))
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from benchmarks.s_dkfn_paper import ENTRIES, Entry, measure
-from benchmarks.usual_week import configured
+from benchmarks.s_dkfn_paper import ENTRIES, measure
+from benchmarks.usual_week import average_precision, configured
 from datamodules import AnoLT, Injection, MetrLA
 
 
@@ -25,5 +25,6 @@ def test_the_papers_network_is_past_its_f1_long_before_it_converges(real):
 
 
 def test_the_anolt_configs_average_precision(real):
-    figures = measure(Entry("s_dkfn", configured("s_dkfn"), 2), AnoLT(path=str(real("anolt"))))
-    assert figures["average_precision"] == pytest.approx(0.699, abs=0.015)
+    data = AnoLT(path=str(real("anolt")))
+    figure = average_precision("s_dkfn", data, trainer={"max_epochs": 2}, **configured("s_dkfn"))
+    assert figure == pytest.approx(0.699, abs=0.015)
