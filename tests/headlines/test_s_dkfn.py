@@ -13,7 +13,8 @@ def may(real, kind, duration):
 def test_training_gains_on_drops_that_build_up(real):
     data = may(real, "gradual", 20)
     trained, untrained, mean = (
-        measure(ENTRIES[title], data)["average_precision"] for title in ("`s_dkfn`", "`s_dkfn`, untrained", "7-day mean")
+        measure(ENTRIES[title], data)["average_precision"]
+        for title in ("`s_dkfn`", "`s_dkfn`, untrained", "7-day mean")
     )
     assert trained == pytest.approx(0.44, abs=0.03)
     assert trained > max(untrained, mean) + 0.05

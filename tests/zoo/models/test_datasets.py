@@ -13,7 +13,9 @@ from zoo.evaluation.metrics import evaluate
 FAMILIES = [
     name
     for name in datamodules.__all__
-    if isinstance(cls := getattr(datamodules, name), type) and TrafficDataModule in cls.__mro__[1:] and name != "InMemory"
+    if isinstance(cls := getattr(datamodules, name), type)
+    and TrafficDataModule in cls.__mro__[1:]
+    and name != "InMemory"
 ]
 DAYS = {"ATD": 56, "AnoLT": 21, "NYC": 14, "Table": 14}
 QUICK = {"swtf": {"days": 3, "window": 4}, "gpr": {"reach": [1]}, "lrdtl": {"tolerance": 0.01}}
