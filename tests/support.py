@@ -12,19 +12,9 @@ import pandas as pd
 import zoo
 from datamodules import Graph, TrafficData
 from datamodules.simulate.traffic import simulate_traffic
+from zoo.leaderboard.devices import QUICK
 
 ROOT = Path(__file__).parent.parent
-
-SMALL = {
-    "astgcn": {"channels": 4},
-    "ht_rpca": {"growth": 1.5, "tolerance": 1e-4},
-    "skf": {"rank": 3},
-    "stawnet": {"channels": 4},
-    "supervised": {"rounds": 40},
-    "svr": {"samples": 150},
-    "telemanom": {"units": 8},
-}
-"""Arguments that make a model quick, where its defaults are not."""
 
 
 def traffic(sensors=8, days=21, step="1h", **more):
@@ -59,7 +49,7 @@ SUITED = {"california": as_occupancy, "supervised": with_labelled_spikes}
 def fit(name, data, trainer=None, **arguments):
     if name in SUITED and isinstance(data, TrafficData) and data.quantities is None:
         data = SUITED[name](data)
-    model = zoo.create(name, **SMALL.get(name, {}) | arguments)
+    model = zoo.create(name, **QUICK.get(name, {}) | arguments)
     return zoo.fit(model, data, **{"enable_progress_bar": False, "max_epochs": 2} | (trainer or {}))
 
 

@@ -58,6 +58,11 @@ class Readings:
         return self.clock % WEEK >= 5 * DAY
 
     @property
+    def slot_by_kind(self) -> Tensor:
+        """(T,) each step's position in its day; on a weekend, after all those of a workday."""
+        return self.slot(DAY) + self.slots_in(DAY) * self.weekend
+
+    @property
     def days(self) -> int:
         """How many calendar days have a step."""
         return len(torch.unique(self.clock // DAY))
@@ -84,9 +89,7 @@ class Readings:
         slot, weekend = week % DAY // self.step, week >= 5 * DAY
         table = self.daily_median()[slot]
         if by_kind:
-            finer = group_median(self.values, self.slot(DAY) + daily * self.weekend, 2 * daily, by_kind)[
-                slot + daily * weekend
-            ]
+            finer = group_median(self.values, self.slot_by_kind, 2 * daily, by_kind)[slot + daily * weekend]
             table = table.where(finer.isnan(), finer)
         if by_weekday:
             finer = group_median(self.values, self.slot(WEEK), weekly, by_weekday)

@@ -33,7 +33,7 @@ _FORMS: dict[str, list[dict[str, Any]]] = {
     "s_dkfn": [{"form": "restoring"}, {"form": "paper"}, {"form": "gated"}],
     "telemanom": [{}, {"dynamic": True}],
 }
-_QUICK: dict[str, dict[str, Any]] = {
+QUICK: dict[str, dict[str, Any]] = {
     "astgcn": {"channels": 4},
     "ht_rpca": {"growth": 1.5, "tolerance": 1e-4},
     "skf": {"rank": 3},
@@ -42,6 +42,7 @@ _QUICK: dict[str, dict[str, Any]] = {
     "svr": {"samples": 150},
     "telemanom": {"units": 8},
 }
+"""Arguments that make a model quick, where its defaults are not."""
 
 
 class Case(NamedTuple):
@@ -108,7 +109,7 @@ def _fit_and_test(
     try:
         torch.manual_seed(0)
         model, datamodule = (
-            create(case.name, **_QUICK.get(case.name, {}), **case.form),
+            create(case.name, **QUICK.get(case.name, {}), **case.form),
             InMemory(data, val=0.15, test=0.15),
         )
         trainer = training.make_trainer(training.TRAINER_DEFAULTS | arguments)

@@ -116,7 +116,7 @@ class Restoring(Gated):
         roots, reach = (training.values - week[training.slot(WEEK)]).abs().sqrt(), _SMOOTHING // training.step
 
         def summed_nearby(values: Tensor) -> Tensor:
-            sums = group_sum(values, _hour_and_kind(training), 2 * daily).view(2, daily, -1)
+            sums = group_sum(values, training.slot_by_kind, 2 * daily).view(2, daily, -1)
             return torch.stack([sums.roll(shift, dims=1) for shift in range(-reach, reach + 1)]).sum(dim=0)
 
         mean_root = summed_nearby(roots.nan_to_num()) / summed_nearby((~roots.isnan()).double()).clamp(min=1)
@@ -127,7 +127,7 @@ class Restoring(Gated):
         medians = [lagged_median(passed.values, readings.clock, *each) for each in model.seasons]
         angle = 2 * torch.pi * (readings.clock % DAY) / DAY
         times = [model.unscaled(each[:, None]) for each in (angle.sin(), angle.cos(), readings.weekend)]
-        scatter = model.mean + 2 * model.scatter[_hour_and_kind(readings)]
+        scatter = model.mean + 2 * model.scatter[readings.slot_by_kind]
         features, real = self._filled(torch.stack([readings.values, *medians, week, scatter, *times], dim=1), week)
         real[:, 0] = passed.observed
         return features, real
@@ -139,10 +139,6 @@ class Restoring(Gated):
         model, usual = self.model, len(self.model.seasons) + 1
         hops = hop_matrices(model.edge_index, model.edge_weight, self.size, model.hops)
         return Network(hops, self.size, usual, usual + 4, (model.window, model.horizon), model.branches)
-
-
-def _hour_and_kind(readings: Readings) -> Tensor:
-    return readings.slot(DAY) + readings.slots_in(DAY) * readings.weekend
 
 
 FORMS: dict[str, type[Form]] = {"restoring": Restoring, "paper": Paper, "gated": Gated}
