@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from datamodules.blocks.table import in_blocks
+from datamodules.blocks.views import view
 from datamodules.clock import infer_step, wall_clock
 from datamodules.days_off import holiday_mask
 from datamodules.errors import InputError, reason, require, some
@@ -24,7 +26,7 @@ class TrafficData:
     """Readings of N sensors at T times.
 
     Attributes:
-        values: (T, N) float64, NaN where nothing was observed.
+        values: (T, N) float64, NaN where nothing was observed. Data in blocks has a float32 stand-in for the array.
         times: Increasing stamps on a grid of `step`. They may skip nights, weekends or whole days.
         sensors: N distinct ids.
         step: The grid's step; zero if a single stamp leaves it unknown.
@@ -163,27 +165,30 @@ class TrafficData:
         """The places behind the columns. A quantity that is not known is told from the readings."""
         quantities = np.array(self.quantities or [UNKNOWN] * len(self.sensors), dtype=object)
         if (unknown := quantities == UNKNOWN).any():
-            values = self.values if unknown.all() else self.values[:, unknown]
-            quantities[unknown] = guess_quantity(values, wall_clock(self.times))
+            quantities[unknown] = guess_quantity(view(self.values, columns=unknown), wall_clock(self.times))
         return Places(self.places or self.sensors, quantities.tolist(), self.road_graph(), self.mileposts)
 
     def to_frame(self) -> pd.DataFrame:
         """Time x sensor, NaN where missing."""
-        return self.frame_of(self.values.copy())
+        return self.frame_of(np.array(self.values))
 
     def frame_of(self, array: np.ndarray) -> pd.DataFrame:
         """Any (T, N) array under this data's stamps and ids."""
-        return pd.DataFrame(array, self.times, pd.Index(self.sensors, name="sensor"), copy=False)
+        return pd.DataFrame(np.asarray(array), self.times, pd.Index(self.sensors, name="sensor"), copy=False)
 
     @cached_property
     def observed(self) -> np.ndarray:
         """(T, N) boolean."""
-        return ~np.isnan(self.values)
+        return self.values.observed if in_blocks(self.values) else ~np.isnan(self.values)
+
+    def in_memory(self) -> TrafficData:
+        """With all its readings loaded, if they are in blocks."""
+        return replace(self, values=np.asarray(self.values, np.float64)) if in_blocks(self.values) else self
 
     def during(self, rows: slice) -> TrafficData:
         """Only the times at these positions."""
         labels = None if self.labels is None else self.labels[rows]
-        return replace(self, values=self.values[rows], times=self.times[rows], labels=labels)._log_cropped()
+        return replace(self, values=view(self.values, rows), times=self.times[rows], labels=labels)._log_cropped()
 
     def select(self, sensors: Sequence[str]) -> TrafficData:
         """Only these sensors, in this order."""
@@ -192,7 +197,7 @@ class TrafficData:
         require(not absent, f"The data has no sensor {some(absent)}.")
         return replace(
             self,
-            values=self.values[:, columns],
+            values=view(self.values, columns=columns) if in_blocks(self.values) else self.values[:, columns],
             sensors=tuple(sensors),
             graph=None if self.graph is None else self.graph.select(columns),
             coordinates=None if self.coordinates is None else self.coordinates[columns],

@@ -1,0 +1,150 @@
+"""Go through blocks in stages. Each finished block is kept, so processes can share a stage and a job can go on."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from datamodules.blocks import files
+from datamodules.blocks.table import blocks_of, in_blocks
+from datamodules.blocks.views import joined
+from datamodules.errors import InputError
+
+Result = Mapping[str, Any]
+"""Arrays of numbers, and what JSON can hold, by names that suit a file."""
+
+_PATIENCE = 1.0  # seconds; a shorter stage gets no bar
+
+
+class Team:
+    """The processes of a job. This one works alone."""
+
+    rank = 0
+
+    @property
+    def sharing(self) -> bool:
+        """Whether all of them are here now."""
+        return True
+
+    def tickets(self, stage: str) -> Iterator[int]:
+        """0, 1, 2 and so on, each to one process."""
+        return count()
+
+    def apart(self) -> AbstractContextManager[None]:
+        """While this process works on a block, in which it must wait for no other."""
+        return nullcontext()
+
+    def meet(self, refusal: str | None) -> str | None:
+        """Wait for all. Returns the first refusal that any has."""
+        return refusal
+
+
+@dataclass
+class Workspace:
+    """
+    Attributes:
+        folder: Gives the place for the blocks, which all processes reach. It is asked only if there are blocks.
+    """
+
+    folder: Callable[[], Path]
+    team: Team = field(default_factory=Team)
+    stages: Counter[str] = field(default_factory=Counter)
+    reused: int = 0
+
+    def next_stage(self, title: str) -> Path:
+        """A job that is run again has the same stages in the same order, and so finds them by name."""
+        name = title.lower().replace(" ", "-") + ("" if self.team.sharing else f"-rank{self.team.rank}")
+        self.stages[name] += 1
+        return self.folder() / f"{name}-{self.stages[name]}"
+
+
+_workspace: ContextVar[Workspace | None] = ContextVar("workspace", default=None)
+
+
+@contextmanager
+def working_in(workspace: Workspace) -> Iterator[None]:
+    """Without one, blocks go to temporary folders that last as long as their tables, and no progress is shown."""
+    token = _workspace.set(workspace)
+    try:
+        yield
+    finally:
+        _workspace.reset(token)
+
+
+def current_workspace() -> Workspace | None:
+    return _workspace.get()
+
+
+def progress(title: str, total: int) -> tqdm:
+    workspace = _workspace.get()
+    hidden, live = workspace is None or workspace.team.rank > 0, sys.stderr.isatty()
+    shape = "{desc:>16}  {percentage:3.0f}% {bar:24} {elapsed}"
+    return tqdm(
+        desc=title, total=total, disable=hidden, delay=_PATIENCE, mininterval=0.1 if live else 30, bar_format=shape
+    )
+
+
+def each(title: str, number: int, work: Callable[[int], Result], large: Collection[str] = ()) -> list[dict[str, Any]]:
+    """`work(0)` to `work(number - 1)`, each done once by one process. Every process gets all the results.
+
+    `work` must change nothing, since it may have been done elsewhere or earlier. Its `large` tables stay on disk.
+    """
+    workspace = _workspace.get()
+    owner = None if workspace else TemporaryDirectory(prefix="traffic-zoo-", ignore_cleanup_errors=True)
+    stage = workspace.next_stage(title) if workspace else Path(owner.name if owner else "", "blocks")
+    team, refusal = workspace.team if workspace else Team(), None
+    folders = [stage / f"{n:05d}" for n in range(number)]
+    with progress(title, number) as bar:
+        try:
+            for n in team.tickets(stage.name):
+                if n >= number:
+                    break
+                if not folders[n].exists():
+                    with team.apart():
+                        files.save(work(n), folders[n])
+                elif workspace:
+                    workspace.reused += 1
+                bar.update(n + 1 - bar.n)
+        except InputError as error:
+            refusal = str(error)
+        if refusal := team.meet(refusal):
+            raise InputError(refusal)
+        bar.update(number - bar.n)
+    return [files.load(folder, large, owner) for folder in folders]
+
+
+def by_blocks(
+    title: str, table: Any, work: Callable[[slice], Result], large: Collection[str] = (), summed: Collection[str] = ()
+) -> dict[str, Any]:
+    """`work` on the columns of each of the table's blocks, and its arrays joined along their last axis.
+
+    The `large` ones are (T, n), and become tables in blocks. The `summed` ones are added up.
+    """
+    blocks = blocks_of(table)
+    if not in_blocks(table):
+        return dict(work(blocks[0]))
+    results, whole = each(title, len(blocks), lambda n: work(blocks[n]), large), {}
+    for name in list(results[0]):
+        parts = (result.pop(name) for result in results)  # what is let go is no longer mapped
+        if name in summed:
+            whole[name] = sum(parts)
+        else:
+            whole[name] = joined(list(parts), 1, table.width) if name in large else np.concatenate(list(parts), -1)
+    return whole
+
+
+def discard(*tables: Any) -> None:
+    """Free the disk of tables from `each` or `by_blocks`. Only stages may have read them, and all must be done."""
+    for table in filter(in_blocks, tables):
+        for part in getattr(table, "parts", [table]):
+            with suppress(OSError):
+                part.path.unlink()
