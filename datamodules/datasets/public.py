@@ -43,6 +43,7 @@ class PublicDataModule(TrafficDataModule):
         start: str | None = None,
         step: str | None = None,
         missing: float | None = None,
+        block_size: int | None = None,
         **kwargs: Any,
     ) -> None:
         """
@@ -55,11 +56,12 @@ class PublicDataModule(TrafficDataModule):
             start: The first time stamp, for a file without stamps that starts elsewhere than usual.
             step: The time step of such a file, as in `15min`.
             missing: A value that stands for a missing reading.
+            block_size: The sensors per block, for data that is worked through on disk; 0 keeps all in memory.
         """
         super().__init__(**kwargs)
         self.path, self.download, self.url = path, download, url
         self.graph, self.coordinates = graph, coordinates
-        self.start, self.step, self.missing = start, step, missing
+        self.start, self.step, self.missing, self.block_size = start, step, missing, block_size
 
     def load(self) -> TrafficData:
         file = self.locate()
@@ -83,6 +85,7 @@ class PublicDataModule(TrafficDataModule):
             start=self.start,
             step=self.step,
             missing=self.dataset.missing if self.missing is None else self.missing,
+            block_size=self.block_size,
             **options,
         )
 

@@ -35,6 +35,7 @@ class Table(TrafficDataModule):
         quantity: str | None = None,
         cumulative: bool | None = None,
         recipe: dict[str, Any] | None = None,
+        block_size: int | None = None,
         **kwargs: Any,
     ) -> None:
         given = dict(locals())

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from datamodules.blocks.table import in_blocks
 from datamodules.data import TrafficData
 from datamodules.errors import InputError, require
 from datamodules.home import user_path
@@ -28,6 +29,7 @@ from datamodules.readers.files.unpacking import ARRAYS, Source, list_files, unpa
 from datamodules.readers.grid.filling import to_grid
 from datamodules.readers.grid.sites import told_apart, with_quantity, with_sites
 from datamodules.readers.labels.marks import with_label_file
+from datamodules.readers.large.blocking import spilled
 from datamodules.readers.network.attaching import with_coordinates, with_graph
 from datamodules.readers.options import Options
 from datamodules.readers.roles import companions
@@ -69,6 +71,8 @@ def read_again(
             data, notes = _readings(source, as_before, tried := deepcopy(notes)), tried
     data = replace(data or _readings(source, chosen, notes), country=chosen.country, notes=notes)
     recipe.record(chosen, notes)
+    if chosen.block_size and not in_blocks(data.values):
+        data = spilled(data, int(chosen.block_size))
     if chosen.quantity is not None:
         data = with_quantity(data, chosen.quantity)
     if chosen.graph is not None:

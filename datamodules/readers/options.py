@@ -45,6 +45,9 @@ class Options:
     coordinates: File = _option("a table of sensor, latitude and longitude")
     labels: File = _option("a log of incidents, a column with 1 at each anomaly, or a file of such marks")
     country: str | None = _option("whose public holidays apply, as in US or DE-NW; none keeps them from being inferred")
+    block_size: int | str | None = _option(
+        "the sensors per block, for data that is worked through on disk; 0 keeps all in memory"
+    )
 
     @property
     def by_row(self) -> bool:
@@ -61,6 +64,10 @@ class Options:
             answer = _ANSWERS.get(str(self.cumulative).lower())
             require(answer is not None, f"`cumulative` must be yes or no, not {self.cumulative!r}.")
             object.__setattr__(self, "cumulative", answer)
+        if self.block_size is not None:
+            size = str(self.block_size).strip()
+            require(size.isdecimal(), f"`block_size` must be a whole number of sensors, or 0, not {self.block_size!r}.")
+            object.__setattr__(self, "block_size", int(size))
         for name, choices in (
             ("quantity", QUANTITIES),
             ("layout", ("wide", "long", "slots")),
