@@ -12,12 +12,21 @@ FREE_BYTES = 10**8
 MOST_FILES = 100_000
 MOST_COLUMNS = 100_000
 MOST_CELLS = 2 * 10**9
-"""Time steps x sensors."""
+"""Time steps x sensors, in memory."""
+MOST_EMPTY = 20
+"""In blocks there may be more, up to so many cells for each reading in the files."""
+
+
+def most_bytes() -> int:
+    return min(MOST_BYTES, psutil.virtual_memory().total // 3)
+
+
+def most_cells() -> int:
+    return min(MOST_CELLS, psutil.virtual_memory().total // 24)
 
 
 def require_bytes(size: int, what: object) -> None:
-    most = min(MOST_BYTES, psutil.virtual_memory().total // 3)
-    if size > most:
+    if size > (most := most_bytes()):
         raise InputError(f"{what} holds over {most / 1e9:.1f} GB, which is the limit here; read a part of it.")
 
 
@@ -31,8 +40,9 @@ def require_unpacked(size: int, packed: int, what: object) -> None:
         raise InputError(f"{what} unpacks to over {MOST_EXPANSION} times its size; if that is right, unpack it first.")
 
 
-def require_cells(steps: int, sensors: int) -> None:
-    most = min(MOST_CELLS, psutil.virtual_memory().total // 24)
+def require_cells(steps: int, sensors: int, backed: int = 0) -> None:
+    """In blocks, what the files hold raises the limit to so many cells as are `backed` by it."""
+    most = max(most_cells(), backed)
     if steps * sensors > most:
         raise InputError(
             f"{steps:,} times x {sensors:,} sensors are over the limit of {most:,} cells; check `time` and `sensor`, "

@@ -9,6 +9,7 @@ import numpy as np
 from datamodules.clock import describe_seconds, elapsed_steps, months_in
 from datamodules.data import TrafficData
 from datamodules.errors import some
+from datamodules.readers.figures import figures_of
 
 _LAYOUTS = {
     "wide": "a column per sensor",
@@ -25,6 +26,8 @@ def summarise(data: TrafficData) -> dict[str, Any]:
     skipped = np.diff(elapsed_steps(data.times, data.step)) - 1
     seconds = int(data.step.total_seconds())
     longest = int(skipped.argmax()) if skipped.any() else None
+    counts, sums, lowest, highest = figures_of(data.values)
+    readings = int(counts.sum())
     return {
         **(
             {} if data.notes is None else {name: part for name, part in asdict(data.notes).items() if name != "earlier"}
@@ -44,15 +47,15 @@ def summarise(data: TrafficData) -> dict[str, Any]:
         "first": str(data.times[0]),
         "last": str(data.times[-1]),
         "times": len(data.times),
-        "readings": int(data.observed.sum()),
-        "missing": int(data.observed.size - data.observed.sum()),
+        "readings": readings,
+        "missing": data.values.size - readings,
         "gaps": int(np.count_nonzero(skipped)),
         "skipped_steps": int(skipped.sum()),
         "longest_gap": None if longest is None else [str(time) for time in data.times[longest : longest + 2]],
-        "silent_sensors": [data.sensors[column] for column in np.flatnonzero(~data.observed.any(axis=0))],
-        "lowest": float(np.fmin.reduce(data.values, axis=None)),
-        "mean": float(np.nansum(data.values) / max(1, data.observed.sum())),
-        "highest": float(np.fmax.reduce(data.values, axis=None)),
+        "silent_sensors": [data.sensors[column] for column in np.flatnonzero(counts == 0)],
+        "lowest": float(np.fmin.reduce(lowest)),
+        "mean": float(sums.sum() / max(1, readings)),
+        "highest": float(np.fmax.reduce(highest)),
     }
 
 

@@ -1,6 +1,8 @@
 """Read a table that pandas saved as HDF5. Pandas itself would unpickle the file's attributes."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,27 +13,43 @@ from datamodules.errors import require, some
 from datamodules.readers import limits
 from datamodules.readers.files.failures import reading
 
+SUFFIXES = (".h5", ".hdf5", ".hdf")
 
-def read_hdf5(path: Path) -> pd.DataFrame:
+
+def read_hdf5(path: Path, rows: slice = slice(None)) -> pd.DataFrame:
+    with _table(path) as group:
+        blocks = []
+        for items in (name for name in group if re.fullmatch(r"block\d+_items", name)):
+            values = group[items.replace("items", "values")]
+            require(values.dtype.kind in "fiub", f"{path} has pickled columns; save it as Parquet or CSV.")
+            by_row = values.attrs.get("transposed", True)
+            steps, columns = values.shape if by_row else values.shape[::-1]
+            limits.require_cells(len(range(steps)[rows]), columns)
+            array = values[rows] if by_row else values[:, rows].T
+            blocks.append(pd.DataFrame(array, columns=_axis(group[items]), copy=False))
+        frame, columns = pd.concat(blocks, axis=1), _axis(group["axis0"])
+        return (frame if frame.columns.equals(columns) else frame[columns]).set_axis(_axis(group["axis1"], rows))
+
+
+def hdf5_shape(path: Path) -> tuple[int, int]:
+    with _table(path) as group:
+        return len(group["axis1"]), len(group["axis0"])
+
+
+@contextmanager
+def _table(path: Path) -> Iterator[Any]:
     import h5py
 
     with reading(path, "HDF5"), h5py.File(path, "r") as file:
         keys = [key for key, node in file.items() if isinstance(node, h5py.Group) and "axis1" in node]
         require(keys, f"{path} holds no table in pandas' fixed format; save it as Parquet or CSV.")
         require(len(keys) == 1, f"{path} holds several tables ({some(keys)}); save the one you want apart.")
-        group = file[keys[0]]
-        blocks = []
-        for items in (name for name in group if re.fullmatch(r"block\d+_items", name)):
-            values = group[items.replace("items", "values")]
-            require(values.dtype.kind in "fiub", f"{path} has pickled columns; save it as Parquet or CSV.")
-            limits.require_cells(values.size, 1)
-            array = values[()] if values.attrs.get("transposed", True) else values[()].T
-            blocks.append(pd.DataFrame(array, columns=_axis(group[items]), copy=False))
-        return pd.concat(blocks, axis=1)[_axis(group["axis0"])].set_axis(_axis(group["axis1"]))
+        yield file[keys[0]]
 
 
-def _axis(node: Any) -> pd.Index:
-    values = node[()]
+def _axis(node: Any, rows: slice = slice(None)) -> pd.Index:
+    limits.require_cells(len(range(len(node))[rows]), 1)
+    values = node[rows]
     kind = _text(node.attrs.get("kind", ""))
     if kind.startswith("datetime64"):
         times = pd.DatetimeIndex(values.astype(kind if "[" in kind else "datetime64[ns]"))

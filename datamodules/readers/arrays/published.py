@@ -9,7 +9,7 @@ import pandas as pd
 
 from datamodules.errors import InputError, require, some
 from datamodules.readers.arrays.bare import read_arrays, stamp_days, stamp_rows, start_and_step
-from datamodules.readers.arrays.hdf5 import read_hdf5
+from datamodules.readers.arrays.hdf5 import SUFFIXES, read_hdf5
 from datamodules.readers.arrays.pickles import read_pickle
 from datamodules.readers.files.failures import reading
 from datamodules.readers.files.unpacking import ARRAYS
@@ -32,7 +32,7 @@ def read_frame(path: Path, start: str | None, step: str | None, value: Columns) 
     if suffix in (".mat", ".npz", ".npy"):
         name = value if value is None or isinstance(value, str) else value[0]
         return _read_array_file(path, start, step, name), True
-    if suffix in (".h5", ".hdf5", ".hdf"):
+    if suffix in SUFFIXES:
         return read_hdf5(path), False
     if suffix == ".csv":
         return _read_stampless_csv(path, start, step), False

@@ -57,6 +57,14 @@ def combined(parts: Sequence[tuple[np.ndarray, pd.Index]]) -> tuple[np.ndarray, 
     return codes, sides
 
 
+def column_kinds(table: pd.DataFrame) -> dict[str, Kind]:
+    """`column_kind` of each. A few rows show most columns of numbers at once."""
+    numeric = np.array([dtype.kind in "biuf" for dtype in table.dtypes])
+    filled = numeric & table.iloc[:: len(table) // 8 + 1].notna().to_numpy().any(axis=0)
+    names = table.columns.tolist()
+    return {name: "number" if sure else column_kind(table[name]) for name, sure in zip(names, filled, strict=True)}
+
+
 def column_kind(column: pd.Series) -> Kind:
     """What most of the cells that are filled hold."""
     if column.dtype != "category":
@@ -80,6 +88,8 @@ def column_kind(column: pd.Series) -> Kind:
 
 def choose(table: pd.DataFrame, wanted: Columns, option: str) -> list[str]:
     """The columns that an option names: by name in any case, or by number. Several may be joined by + or a comma."""
+    if wanted is None:
+        return []
     names = {tidy(name): name for name in table.columns} | {name: name for name in table.columns}
     chosen = []
     for name in [wanted] if isinstance(wanted, str | int) else wanted or []:

@@ -18,9 +18,10 @@ _MOST_UNREADABLE = 0.2
 
 def parse_numbers(table: pd.DataFrame, separator: str | None, options: Options, notes: Notes) -> np.ndarray:
     """(rows, columns), NaN where missing. One decimal mark holds for the whole table."""
-    values = np.empty(table.shape, order="F")
+    plain = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(table.dtypes))
+    values = np.array(table.to_numpy(), np.float64, order="F") if plain else np.empty(table.shape, order="F")
     texts = {}
-    for position, (_, column) in enumerate(table.items()):
+    for position, (_, column) in enumerate(() if plain else table.items()):
         if column.dtype == "category":
             texts[position] = distinct(column.cat.remove_unused_categories())
         else:
@@ -44,7 +45,7 @@ def parse_numbers(table: pd.DataFrame, separator: str | None, options: Options, 
             )
             notes.loss(f"{lost:,} cells hold text such as {examples}, and count as missing.")
     sample = values[:: len(values) // _SAMPLE + 1]
-    notes.recipe["whole"] = notes.recipe.get("whole", True) and not (sample[np.isfinite(sample)] % 1).any()
+    notes.recipe["whole"] = notes.recipe.get("whole", True) and not (np.floor(sample) < sample).any()
     return blank_markers(values, marker, notes)
 
 
@@ -55,16 +56,28 @@ def plain_numbers(cells: pd.Series) -> np.ndarray:
 
 def blank_markers(values: np.ndarray, marker: str | None, notes: Notes) -> np.ndarray:
     """Set infinities and the user's marker to NaN; without one, -1 and its kin where nothing else is negative."""
-    values[np.isinf(values)] = np.nan
-    if marker is not None:
-        values[values == pd.to_numeric(marker, errors="coerce")] = np.nan
-    elif len(negative := pd.unique(values[values < 0])) and np.isin(negative, _SENTINELS).all():
-        notes.remark(
-            f"{' and '.join(f'{each:g}' for each in negative)} was taken to mean missing; "
-            "`missing` sets another marker."
-        )
-        values[values < 0] = np.nan
+    if (infinite := np.isinf(values)).any():
+        values[infinite] = np.nan
+    if marker is None:
+        if are_markers(negatives(values), notes):
+            values[values < 0] = np.nan
+    elif not np.isnan(number := pd.to_numeric(marker, errors="coerce")):
+        values[values == number] = np.nan
     return values
+
+
+def negatives(values: np.ndarray) -> list[float]:
+    """Enough of the distinct ones for `are_markers`."""
+    cells = values.ravel("K")
+    return pd.unique(cells[cells < 0])[: len(_SENTINELS) + 1].tolist()
+
+
+def are_markers(negative: list[float], notes: Notes) -> bool:
+    if not negative or not set(negative) <= set(_SENTINELS):
+        return False
+    named = " and ".join(f"{each:g}" for each in sorted(set(negative), reverse=True))
+    notes.remark(f"{named} was taken to mean missing; `missing` sets another marker.")
+    return True
 
 
 def _parse(

@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 MANIFEST = ".traffic-zoo.json"
+SCORES = "scores.parquet"
+"""Of data in blocks this is a folder, and its content is taken to be the names and sizes in it."""
 
 Reader = Callable[[str], bytes | None]
 """A file's content by its name within a folder, or None."""
@@ -40,6 +42,8 @@ _WANDB = re.compile(r"(^|/)wandb/((offline-)?run-\d{8}_\d{6}-\w+/|latest-run/|de
 
 
 def digest(path: Path) -> str:
+    if path.is_dir():
+        return hashlib.sha256(_listing(path)).hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -69,6 +73,7 @@ def written(read: Reader, edited: bool = False) -> set[str]:
 
 def is_result(name: PurePosixPath, read_in: Callable[[PurePosixPath], Reader], seen: dict[object, set[str]]) -> bool:
     """`read_in` gives a folder's reader, and `seen` keeps what was found in each folder."""
+    name = name.parent if name.parent.name == SCORES else name
     if name.name in NAMES and name.parent not in seen:
         seen[name.parent] = written(read_in(name.parent), edited=True)
     return name.name in seen.get(name.parent, ()) or _WANDB.search(str(name)) is not None
@@ -76,8 +81,14 @@ def is_result(name: PurePosixPath, read_in: Callable[[PurePosixPath], Reader], s
 
 def _content(folder: Path, name: str) -> bytes | None:
     with suppress(OSError):
+        if name == SCORES and (folder / name).is_dir():
+            return _listing(folder / name)
         return (folder / name).read_bytes() if (folder / name).is_file() else None
     return None
+
+
+def _listing(folder: Path) -> bytes:
+    return ascii(sorted((file.name, file.stat().st_size) for file in folder.glob("[!.]*"))).encode()
 
 
 def _listed(read: Reader) -> dict[str, str] | None:

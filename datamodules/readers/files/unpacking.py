@@ -34,11 +34,16 @@ def list_files(paths: Sequence[Path], notes: Notes) -> list[Path]:
         require(chosen or not path.is_dir(), f"{path} holds no tables.")
         files += chosen or [path]
     require(0 < len(files) <= limits.MOST_FILES, f"Give between 1 and {limits.MOST_FILES:,} files.")
-    limits.require_bytes(sum(file.stat().st_size for file in files), paths[0])
     return files
 
 
+def require_size(files: Sequence[Path]) -> None:
+    """For files that are read together into memory."""
+    limits.require_bytes(sum(file.stat().st_size for file in files if file.exists()), files[0] if files else "")
+
+
 def unpack(files: Sequence[Path], notes: Notes) -> Iterator[Source]:
+    require_size(files)
     total = 0
     for file in files:
         with reading(file, "a file"):

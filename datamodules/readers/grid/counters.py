@@ -1,5 +1,7 @@
 """Counters that report their running total. The readings are its rises, each stamped at its end."""
 
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +14,7 @@ from datamodules.readers.grid.joining import flat
 from datamodules.readers.options import Options
 from datamodules.readers.roles.entries import Entries
 
-_SENSORS, _CELLS = 64, 20_000  # the sample that shows whether a closer look is worth its time
+_SENSORS, SAMPLE_CELLS = 64, 20_000  # the sample that shows whether a closer look is worth its time
 _RISING = 0.9  # of the changes; traffic falls as often as it rises, and a counter only at a reset
 _FEWEST_RISES = 8
 _UNEVEN = 0.01  # the rises' spread over their mean; a ramp is no counter of traffic
@@ -23,6 +25,16 @@ _SLACK = 0.4  # of the usual gap
 
 def as_rises(entries: Entries, options: Options, notes: Notes) -> Entries:
     """Entries of other sensors stay as they are."""
+    counters = which_counters(entries.ids, lambda: _find(entries), options, notes)
+    if not counters.any():
+        return entries
+    entries, tally, step = rises(entries, counters, notes.earlier.get("counter_step"))
+    note_rises(tally, step, notes)
+    return entries
+
+
+def which_counters(ids: pd.Index, find: Callable[[], np.ndarray], options: Options, notes: Notes) -> np.ndarray:
+    """(sensors,) as the user or the training data says, else as `find` does."""
     said = notes.earlier.get("cumulative") if options.cumulative is None else options.cumulative
     if said is not None and bool(said) != bool(notes.earlier.get("cumulative", said)):
         notes.loss(
@@ -31,18 +43,20 @@ def as_rises(entries: Entries, options: Options, notes: Notes) -> Entries:
     if notes.recipe.get("records"):
         said = False
     if said is None:
-        counters = _find(entries)
+        counters = find()
+    elif isinstance(said, list):
+        counters = ids.isin(said)
     else:
-        counters = entries.ids.isin(said) if isinstance(said, list) else np.full(len(entries.ids), bool(said))
+        counters = np.full(len(ids), bool(said))
     whole = bool(counters.all())
-    notes.recipe["cumulative"] = whole or list(entries.ids[counters]) or (said if isinstance(said, list) else False)
-    if not counters.any():
-        return entries
-    which = "The readings" if whole else f"The readings of {some(entries.ids[counters])}"
-    notes.remark(
-        f"{which} are running totals, so their rises were taken, each stamped at its end; `cumulative` no keeps them."
-    )
-    return _differences(flat(entries), counters, notes)
+    notes.recipe["cumulative"] = whole or list(ids[counters]) or (said if isinstance(said, list) else False)
+    if counters.any():
+        which = "The readings" if whole else f"The readings of {some(ids[counters])}"
+        notes.remark(
+            f"{which} are running totals, so their rises were taken, each stamped at its end; "
+            "`cumulative` no keeps them."
+        )
+    return counters
 
 
 def _series(entries: Entries, chosen: np.ndarray, most: int | None = None) -> pd.DataFrame:
@@ -60,28 +74,35 @@ def _series(entries: Entries, chosen: np.ndarray, most: int | None = None) -> pd
 
 
 def _find(entries: Entries) -> np.ndarray:
-    """(sensors,) which are counters."""
     count = len(entries.ids)
+    return counters_by(verdicts(entries)) if any_rising(entries, sampled(count)) else np.zeros(count, dtype=bool)
+
+
+def sampled(count: int) -> np.ndarray:
+    """(count,) the sensors whose first readings show whether there may be counters."""
     sample = np.zeros(count, dtype=bool)
     sample[np.linspace(0, count - 1, _SENSORS).astype(int)] = True
-    if not _any_rising(_series(entries, sample, _CELLS)):
-        return np.zeros(count, dtype=bool)
-    verdicts = _verdicts(_series(entries, np.ones(count, dtype=bool))).reindex(range(count), fill_value=0).to_numpy()
-    counters, others = np.count_nonzero(verdicts == 1), np.count_nonzero(verdicts == -1)
-    if counters > 9 * others:  # the rest are idle or broken counters
-        return np.ones(count, dtype=bool)
-    return verdicts == 1
+    return sample
 
 
-def _any_rising(series: pd.DataFrame) -> bool:
+def counters_by(found: np.ndarray) -> np.ndarray:
+    """(sensors,) which are counters, from the `verdicts` on all."""
+    if np.count_nonzero(found == 1) > 9 * np.count_nonzero(found == -1):  # the rest are idle or broken counters
+        return np.ones(len(found), dtype=bool)
+    return found == 1
+
+
+def any_rising(entries: Entries, chosen: np.ndarray) -> bool:
+    series = _series(entries, chosen, SAMPLE_CELLS)
     sensor, change = series["sensor"].to_numpy(), np.diff(series["value"].to_numpy())
     same = np.diff(sensor) == 0
     rises, falls = (np.bincount(sensor[1:], same & moved) for moved in (change > 0, change < 0))
     return bool(((rises >= _FEWEST_RISES) & (rises >= _RISING * (rises + falls))).any())
 
 
-def _verdicts(series: pd.DataFrame) -> pd.Series:
+def verdicts(entries: Entries) -> np.ndarray:
     """By sensor: 1 for a counter, -1 for readings that often fall, and 0 where there is too little to tell."""
+    series = _series(entries, np.ones(len(entries.ids), dtype=bool))
     sensor = series["sensor"]
     change, gap = (series[name].diff().where(sensor.diff() == 0) for name in ("value", "second"))
     rise = change.where(change > 0)
@@ -95,43 +116,57 @@ def _verdicts(series: pd.DataFrame) -> pd.Series:
     whole = (series["value"] % 1 == 0).groupby(sensor).all()
     uneven = rises.std() > _UNEVEN * rises.mean()
     counter = rising & whole & uneven & (lasting | high) & (rises.count() >= _FEWEST_RISES)
-    return counter.astype(int) - (~rising & (falls > 2)).astype(int)
+    found = counter.astype(int) - (~rising & (falls > 2)).astype(int)
+    return found.reindex(range(len(entries.ids)), fill_value=0).to_numpy()
 
 
-def _differences(entries: Entries, counters: np.ndarray, notes: Notes) -> Entries:
+def rises(
+    entries: Entries, counters: np.ndarray, earlier_step: float | None, first: int | None = None
+) -> tuple[Entries, Counter, float]:
+    """With rises for the `counters`' totals; and for `note_rises`, a tally and the usual seconds between totals.
+
+    `first` is the second of the first total, where these are only some of the counters.
+    """
+    entries = flat(entries)
     own = np.flatnonzero(counters[entries.sensor[:, 0]])
     series = _series(entries, counters)
     again = series.duplicated(["sensor", "second"])
-    differing = int((again & ~series.duplicated()).sum())
-    require(
-        differing <= len(series) / 10,
-        "Many rows share a time but differ in their totals; name what tells them apart with `sensor`.",
-    )
-    if differing:
-        notes.loss(f"{differing:,} totals are given again with another value, and the first was taken.")
-    notes.repeats += int(again.sum())
+    counted = {"totals": len(series), "again": again.sum(), "changed": (again & ~series.duplicated()).sum()}
     repeated, series = series.index[again], series[~again]
     sensor = series["sensor"]
     rise, gap = (series[name].diff().where(sensor.diff() == 0) for name in ("value", "second"))
-    require(
-        rise.notna().any(),
-        "The readings are running totals, and one alone gives no count; include the row before it for each sensor, "
-        "or set `cumulative` to no.",
-    )
     usual = rise.where(rise > 0).groupby(sensor).transform("median")
     back = (rise.shift() < 0) & (rise >= -rise.shift()) & (rise > 10 * usual)  # from a false zero to the true total
     reset = (rise < 0) | (rise > _JUMP * usual) | back
-    step = notes.earlier.get("counter_step") if gap.count() < _FEWEST_RISES else None
+    step = earlier_step if gap.count() < _FEWEST_RISES else None
     uneven = ((gap / (step or gap.groupby(sensor).transform("median")) - 1).abs() > _SLACK) & ~reset
-    notes.recipe["counter_step"] = float(step or gap.median())
-    if reset.any():
-        notes.loss(f"The counters were reset {reset.sum():,} times, and the readings of those steps count as missing.")
-    if uneven.any():
-        notes.loss(f"{uneven.sum():,} rises of the counters span more or less than a step, and count as missing.")
+    counted |= {"rises": rise.count(), "resets": reset.sum(), "uneven": uneven.sum()}
     values, kept = entries.values.copy(), np.ones(len(entries.values), dtype=bool)
     values[own[series.index], 0] = rise.mask(reset | uneven)
     kept[own[repeated]] = False
     seconds = entries.stamps.as_unit("s").asi8[entries.time[own, 0]]
-    kept[own[seconds == seconds.min()]] = False
+    kept[own[seconds == (seconds.min() if first is None else first)]] = False
     labels = None if entries.labels is None else entries.labels[kept]
-    return replace(entries, values=values[kept], time=entries.time[kept], sensor=entries.sensor[kept], labels=labels)
+    entries = replace(entries, values=values[kept], time=entries.time[kept], sensor=entries.sensor[kept], labels=labels)
+    tally = Counter({name: int(count) for name, count in counted.items()})
+    return entries, tally, float(step or (gap.median() if gap.count() else np.nan))
+
+
+def note_rises(tally: Counter, step: float, notes: Notes) -> None:
+    require(
+        tally["changed"] <= tally["totals"] / 10,
+        "Many rows share a time but differ in their totals; name what tells them apart with `sensor`.",
+    )
+    if tally["changed"]:
+        notes.loss(f"{tally['changed']:,} totals are given again with another value, and the first was taken.")
+    notes.repeats += tally["again"]
+    require(
+        tally["rises"],
+        "The readings are running totals, and one alone gives no count; include the row before it for each sensor, "
+        "or set `cumulative` to no.",
+    )
+    notes.recipe["counter_step"] = step
+    if resets := tally["resets"]:
+        notes.loss(f"The counters were reset {resets:,} times, and the readings of those steps count as missing.")
+    if uneven := tally["uneven"]:
+        notes.loss(f"{uneven:,} rises of the counters span more or less than a step, and count as missing.")

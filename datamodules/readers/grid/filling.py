@@ -1,6 +1,8 @@
 """Put the entries on a grid of time x sensor."""
 
+from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,33 +13,86 @@ from datamodules.errors import require
 from datamodules.notes import Notes
 from datamodules.readers import limits
 from datamodules.readers.grid.counters import as_rises
-from datamodules.readers.grid.joining import in_zone, join, without_stamps
-from datamodules.readers.grid.merging import fill, with_lulls
+from datamodules.readers.grid.joining import in_zone, join, stamp_counts, without_stamps
+from datamodules.readers.grid.merging import fill, note_repeats, with_lulls
 from datamodules.readers.grid.outcome import check_outcome
 from datamodules.readers.grid.snapping import grid_step, month_starts, snap
 from datamodules.readers.grid.sums import note_sums
 from datamodules.readers.options import Options
 from datamodules.readers.roles.entries import Entries
 
-_SENSORS_FOR_STEP = 5
+SENSORS_FOR_STEP = 5
 _SLIVER = 0.25  # of a period
+
+
+class Axis(NamedTuple):
+    """The grid's times.
+
+    Attributes:
+        rows: The row of each of the entries' stamps.
+        dropped: Which of those stamps are left out.
+        factors: (T, 1) from the mean in each period to its sum, if sums are wanted.
+    """
+
+    times: pd.DatetimeIndex
+    step: pd.Timedelta
+    rows: np.ndarray
+    dropped: np.ndarray
+    factors: np.ndarray | None
 
 
 def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> TrafficData:
     """The grid has a row for each time that occurs, so a hole or a stray date costs nothing."""
     entries = as_rises(join([in_zone(part, options.timezone) for part in parts]), options, notes)
-    zone, sensors = entries.stamps.tz, len(entries.ids)
-    weights = np.bincount(entries.time.ravel(), minlength=len(entries.stamps))
-    used = weights > 0
-    stamps = (
-        entries.stamps.where(used, entries.stamps[used.argmax()]).round("s")
-        if zone is None
-        else entries.stamps.where(used, entries.stamps[used.argmax()])
-    )
+    sensors, weights = len(entries.ids), stamp_counts(entries)
+    axis = time_axis(entries.stamps, weights, _times_of_some_sensors(entries), sensors, options, notes)
+    limits.require_cells(len(axis.times), sensors)
+    values, labels, tally = on_axis(entries, axis, options, bool(notes.recipe.get("records")))
+    values = np.ascontiguousarray(values)
+    note_filling(tally, values.size - np.count_nonzero(np.isnan(values)), axis, options, notes)
+    note_sums(values, list(entries.ids), notes)
+    return TrafficData(values, axis.times, tuple(entries.ids), axis.step, None, entries.coordinates, labels)
+
+
+def on_axis(
+    entries: Entries, axis: Axis, options: Options, records: bool
+) -> tuple[np.ndarray, np.ndarray | None, Counter]:
+    """The values and the labels, both (T, N), and a tally for `note_filling`."""
+    entries = without_stamps(entries, axis.dropped) if axis.dropped.any() else entries
+    values, tally = fill(axis.rows, entries, len(axis.times), options, records)
+    labels = None
+    if entries.labels is not None:
+        labels, shape = np.zeros(values.shape, dtype=bool), entries.values.shape
+        marked = np.broadcast_to(entries.labels, shape)
+        time, sensor = (np.broadcast_to(part, shape)[marked] for part in (entries.time, entries.sensor))
+        labels[axis.rows[time], sensor] = True
+    return values if axis.factors is None else values * axis.factors, labels, tally
+
+
+def note_filling(tally: Counter, readings: int, axis: Axis, options: Options, notes: Notes) -> None:
+    note_repeats(tally, readings, options, notes)
+    if options.resample:
+        period = describe_seconds(axis.step.total_seconds())
+        notes.remark(f"Readings were resampled to their {options.aggregate or 'mean'} per {period}.")
+    require(readings, "The table has times, but not one reading.")
+
+
+def time_axis(
+    stamps: pd.DatetimeIndex,
+    weights: np.ndarray,
+    series: list[np.ndarray],
+    sensors: int,
+    options: Options,
+    notes: Notes,
+) -> Axis:
+    """`weights` counts the entries at each stamp, and `series` has the positions of a few sensors' stamps."""
+    zone, used = stamps.tz, weights > 0
+    stamps = stamps.where(used, stamps[used.argmax()])
+    stamps = stamps.round("s") if zone is None else stamps
     seconds = _seconds(stamps.tz_convert(None) if zone else stamps)
     native = step = 0  # a row per trip has no step of its own
     if not (records := notes.recipe.get("records")):
-        native = step = grid_step([seconds[rows] for rows in _times_of_some_sensors(entries)], seconds, notes)
+        native = step = grid_step([seconds[rows] for rows in series], seconds, notes)
     if options.resample:
         step = parse_step(options.resample, "resample")
         require(step >= native, f"`resample` must be no shorter than the data's step of {describe_seconds(native)}.")
@@ -62,7 +117,6 @@ def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> Traffic
                     f"The readings at the data's edge, such as those at {stamps[slivers][0]}, cover {sliver}, and were "
                     "left out of the sums; a shorter `resample` keeps them."
                 )
-                entries = without_stamps(entries, slivers)
     else:
         if notes.ends:
             notes.remark("The times of day run to 24:00, which is 00:00 of the next day; each keeps its stamp.")
@@ -78,19 +132,9 @@ def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> Traffic
                 f"The readings at {(used & ~near).sum():,} stamps far off the grid, "
                 f"such as {stamps[used & ~near][0]}, were left out."
             )
-            entries = without_stamps(entries, ~near)
     grid = np.unique(points[used & near])
     grid = with_lulls(grid, step) if records else grid
-    check_outcome(entries, len(grid), options, notes)
-    limits.require_cells(len(grid), sensors)
-    cells = np.searchsorted(grid, points)[entries.time] * sensors + entries.sensor
-    values = fill(cells, entries, len(grid) * sensors, options, notes)
-    if options.resample:
-        values *= _steps_in(grid, step, native).repeat(sensors) if options.aggregate == "sum" and native else 1
-        notes.remark(f"Readings were resampled to their {options.aggregate or 'mean'} per {describe_seconds(step)}.")
-    require(not np.isnan(values).all(), "The table has times, but not one reading.")
-    note_sums(values.reshape(-1, sensors), list(entries.ids), notes)
-
+    check_outcome(int(weights[near].sum()), len(grid), sensors, options, notes)
     times = pd.DatetimeIndex(grid.astype("datetime64[s]"), name="time").as_unit("us")
     if zone is not None:
         times = (
@@ -98,15 +142,9 @@ def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> Traffic
             if on_wall
             else times.tz_localize("UTC").tz_convert(zone)
         )
-    labels = None
-    if entries.labels is not None:
-        labels = np.zeros((len(grid), sensors), dtype=bool)
-        shape = entries.values.shape
-        labels.ravel()[np.broadcast_to(cells, shape)[np.broadcast_to(entries.labels, shape)]] = True
-    step_length = pd.Timedelta(seconds=step)
-    return TrafficData(
-        values.reshape(-1, sensors), times, tuple(entries.ids), step_length, None, entries.coordinates, labels
-    )
+    summed = options.resample and options.aggregate == "sum" and native
+    factors = _steps_in(grid, step, native)[:, None] if summed else None
+    return Axis(times, pd.Timedelta(seconds=step), np.searchsorted(grid, points), used & ~near, factors)
 
 
 def _seconds(stamps: pd.DatetimeIndex) -> np.ndarray:
@@ -149,5 +187,5 @@ def _times_of_some_sensors(entries: Entries) -> list[np.ndarray]:
     if len(entries.sensor) == 1:
         return [entries.time.ravel()]
     sensor = entries.sensor[:, 0]
-    some = np.unique(sensor[np.linspace(0, len(sensor) - 1, _SENSORS_FOR_STEP).astype(int)])
+    some = np.unique(sensor[np.linspace(0, len(sensor) - 1, SENSORS_FOR_STEP).astype(int)])
     return [entries.time[sensor == each].ravel() for each in some]

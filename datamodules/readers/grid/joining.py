@@ -11,6 +11,12 @@ from datamodules.errors import require
 from datamodules.readers.roles.entries import Entries
 
 
+def is_wide(entries: Entries) -> bool:
+    """Whether each row has one time, and each column one sensor."""
+    rows, columns = entries.values.shape
+    return entries.time.shape == (rows, 1) and entries.sensor.shape == (1, columns)
+
+
 def flat(entries: Entries) -> Entries:
     """With a row for each value."""
 
@@ -24,33 +30,60 @@ def flat(entries: Entries) -> Entries:
 
 
 def without_stamps(entries: Entries, stamps: np.ndarray) -> Entries:
-    entries = flat(entries)
+    wide = is_wide(entries)
+    entries = entries if wide else flat(entries)
     kept = ~stamps[entries.time[:, 0]]
-    labels = None if entries.labels is None else entries.labels[kept]
     return replace(
-        entries, values=entries.values[kept], time=entries.time[kept], sensor=entries.sensor[kept], labels=labels
+        entries,
+        values=entries.values[kept],
+        time=entries.time[kept],
+        sensor=entries.sensor if wide else entries.sensor[kept],
+        labels=None if entries.labels is None else entries.labels[kept],
     )
 
 
+def stamp_counts(entries: Entries) -> np.ndarray:
+    """(stamps,) the entries at each."""
+    repeats = entries.values.size // max(1, entries.time.size)
+    return np.bincount(entries.time.ravel(), minlength=len(entries.stamps)) * repeats
+
+
 def in_zone(entries: Entries, timezone: str | None) -> Entries:
-    """Of two readings in the hour that the clock repeats, the first in the file is taken as the earlier."""
+    stamps, later = localised(entries.stamps, timezone)
+    return in_repeated_hour(replace(entries, stamps=stamps), later)
+
+
+def localised(stamps: pd.DatetimeIndex, timezone: str | None) -> tuple[pd.DatetimeIndex, np.ndarray]:
+    """In the zone, and for each the position of its second coming: its own, unless the clock repeats it."""
+    own = np.arange(len(stamps))
     if timezone is None:
-        return entries
-    stamps, zone = entries.stamps, parse_zone(timezone)
+        return stamps, own
+    zone = parse_zone(timezone)
     if stamps.tz is not None:
-        return replace(entries, stamps=stamps.tz_convert(zone))
+        return stamps.tz_convert(zone), own
     early, late = (
         stamps.tz_localize(zone, ambiguous=np.full(len(stamps), summer), nonexistent="shift_forward")
         for summer in (True, False)
     )
-    if early.equals(late):
-        return replace(entries, stamps=early)
-    entries = flat(entries)
+    twice = early.asi8 != late.asi8
+    added = len(stamps) + np.arange(twice.sum())
+    own[twice] = added
+    return early.append(late[twice]), np.concatenate([own, added])
+
+
+def in_repeated_hour(entries: Entries, later: np.ndarray) -> Entries:
+    """Of two readings in the hour that the clock repeats, the first in the file is taken as the earlier."""
+    repeated = later != np.arange(len(later))
+    if not repeated.any():
+        return entries
+    wide = is_wide(entries)
+    entries = entries if wide else flat(entries)
     time = entries.time.astype(np.int64)
-    twice = np.flatnonzero((early != late)[time[:, 0]])
-    again = pd.DataFrame({"time": stamps[time[twice, 0]], "sensor": entries.sensor[twice, 0]}).duplicated().to_numpy()
-    time[twice[again]] += len(stamps)
-    return replace(entries, time=time, stamps=early.append(late))
+    twice = np.flatnonzero(repeated[time[:, 0]])
+    pairs = pd.DataFrame({"time": entries.stamps[time[twice, 0]], "sensor": 0 if wide else entries.sensor[twice, 0]})
+    again = twice[pairs.duplicated().to_numpy()]
+    time[again] = later[time[again]]
+    return replace(entries, time=time)
 
 
 def join(parts: Sequence[Entries]) -> Entries:
@@ -58,7 +91,6 @@ def join(parts: Sequence[Entries]) -> Entries:
         return parts[0]
     zones = [part.stamps.tz for part in parts]
     require(all(zones) or not any(zones), "Some files have UTC offsets and others have none; set `timezone`.")
-    parts = [flat(part) for part in parts]
     ids = parts[0].ids.append([part.ids for part in parts[1:]]).unique()
     columns = [ids.get_indexer(part.ids) for part in parts]
     starts = np.cumsum([0] + [len(part.stamps) for part in parts])
@@ -66,13 +98,33 @@ def join(parts: Sequence[Entries]) -> Entries:
     coordinates = np.full((len(ids), 2), np.nan)
     for part, own in zip(parts, columns, strict=True):
         coordinates[own] = coordinates[own] if part.coordinates is None else part.coordinates
-    labels = [np.zeros(part.values.shape, bool) if part.labels is None else part.labels for part in parts]
-    return Entries(
-        np.concatenate([part.values for part in parts]),
-        np.concatenate([part.time + start for part, start in zip(parts, starts, strict=False)]),
-        stamps[0].append(stamps[1:]),
-        np.concatenate([own[part.sensor] for part, own in zip(parts, columns, strict=True)]),
-        ids,
-        np.concatenate(labels) if any(part.labels is not None for part in parts) else None,
-        None if np.isnan(coordinates).all() else coordinates,
+    whole = stacked(
+        [
+            replace(part, time=part.time + start, sensor=own[part.sensor])
+            for part, start, own in zip(parts, starts, columns, strict=False)
+        ]
+    )
+    places = None if np.isnan(coordinates).all() else coordinates
+    return Entries(whole.values, whole.time, stamps[0].append(stamps[1:]), whole.sensor, ids, whole.labels, places)
+
+
+def stacked(parts: Sequence[Entries]) -> Entries:
+    """Of parts that share their stamps and ids. Wide ones stay so if they have the same sensors, or the same times."""
+    first, labelled = parts[0], any(part.labels is not None for part in parts)
+    if len(parts) == 1:
+        return first
+    wide = all(map(is_wide, parts))
+    if wide and not labelled and all(np.array_equal(part.time, first.time) for part in parts):
+        sensor = np.hstack([part.sensor for part in parts])
+        if len(np.unique(sensor)) == sensor.size:
+            return replace(first, values=np.hstack([part.values for part in parts]), sensor=sensor)
+    wide = wide and all(np.array_equal(part.sensor, first.sensor) for part in parts)
+    parts = parts if wide else [flat(part) for part in parts]
+    labels = (np.broadcast_to(False if part.labels is None else part.labels, part.values.shape) for part in parts)
+    return replace(
+        first,
+        values=np.concatenate([part.values for part in parts]),
+        time=np.concatenate([part.time for part in parts]),
+        sensor=first.sensor if wide else np.concatenate([part.sensor for part in parts]),
+        labels=np.concatenate(list(labels)) if labelled else None,
     )

@@ -1,5 +1,7 @@
 """Several entries in one cell of the grid: repeats, the readings of a longer step, or rows to be counted."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from datamodules.clock import DAY, months_in
 from datamodules.errors import require
 from datamodules.notes import Notes
 from datamodules.readers import limits
+from datamodules.readers.grid.joining import is_wide
 from datamodules.readers.options import Options
 from datamodules.readers.roles.entries import Entries
 
@@ -15,47 +18,62 @@ _LONGEST_LULL = 50  # usual gaps between periods with a row; a longer one, and o
 _DENSE = 8  # possible pairs of time and sensor per entry, up to which a table of them beats hashing
 
 
-def fill(cells: np.ndarray, entries: Entries, size: int, options: Options, notes: Notes) -> np.ndarray:
-    """(size,) each cell's value: the mean of several, or the total of records."""
-    values = entries.values
-    cells = np.broadcast_to(cells, values.shape)
-    if notes.recipe.get("records"):
-        notes.remark("Each row is one trip or vehicle, and a period without any has 0.")
-        return np.bincount(cells.ravel(), np.nan_to_num(values).ravel(), size)
+def fill(rows: np.ndarray, entries: Entries, steps: int, options: Options, records: bool) -> tuple[np.ndarray, Counter]:
+    """(steps, sensors) each cell's value, the mean of several or the total of `records`; and a tally of the repeats.
+
+    `rows` has the row of each stamp. Values that are on the grid already are returned themselves.
+    """
+    values, shape, tally = entries.values, (steps, len(entries.ids)), Counter[str]()
+    if is_wide(entries) and not records:
+        at = rows[entries.time[:, 0]], entries.sensor[0]
+        if all(np.array_equal(own, np.arange(size)) for own, size in zip(at, shape, strict=True)):
+            return values, tally
+        if all(np.bincount(own).max(initial=0) <= 1 for own in at):
+            grid = np.full_like(values, np.nan, shape=shape)
+            grid[np.ix_(*at)] = values
+            return grid, tally
+    cells, size = np.broadcast_to(rows[entries.time] * shape[1] + entries.sensor, values.shape), steps * shape[1]
+    if records:
+        return np.bincount(cells.ravel(), np.nan_to_num(values).ravel(), size).astype(float).reshape(shape), tally
     grid, taken = np.full(size, np.nan), np.zeros(size, dtype=bool)
     taken[cells] = True
     repeats = cells.size - int(np.count_nonzero(taken))
     if not repeats:
         grid[cells] = values
-        return grid
+        return grid.reshape(shape), tally
     observed = ~np.isnan(values)
     cells, values = cells[observed], values[observed]
-    counts = np.bincount(cells, minlength=size)
+    counts, differing = np.bincount(cells, minlength=size), np.zeros(size, dtype=bool)
     grid[cells] = values
-    differing = np.unique(cells[grid[cells] != values])
+    differing[cells[grid[cells] != values]] = True
     grid[differing] = np.bincount(cells, values, size)[differing] / counts[differing]
     if options.resample:
-        repeated, clashes = _clashes(entries, observed)
-        adding = "`aggregate` total with `value` adds up every row, as for trips"
-        if clashes:
-            notes.loss(
-                f"{clashes:,} readings share their sensor and stamp with another that differs, and were averaged with "
-                f"it; `sensor` can name what tells them apart{f', or {adding}' if options.aggregate == 'sum' else ''}."
-            )
-        elif repeated and options.aggregate == "sum":
-            notes.remark(f"{repeated:,} readings repeat another of their sensor and stamp, and count once; {adding}.")
-        return grid
-    notes.repeats += repeats
+        tally["repeated"], tally["clashes"] = _clashes(entries, observed)
+    else:
+        tally["repeats"], tally["differing"] = repeats, int(np.count_nonzero(differing))
+    return grid.reshape(shape), tally
+
+
+def note_repeats(tally: Counter, readings: int, options: Options, notes: Notes) -> None:
+    """`tally` is that of `fill`, which gave so many `readings`."""
+    if notes.recipe.get("records"):
+        notes.remark("Each row is one trip or vehicle, and a period without any has 0.")
+    adding = "`aggregate` total with `value` adds up every row, as for trips"
+    if clashes := tally["clashes"]:
+        notes.loss(
+            f"{clashes:,} readings share their sensor and stamp with another that differs, and were averaged with "
+            f"it; `sensor` can name what tells them apart{f', or {adding}' if options.aggregate == 'sum' else ''}."
+        )
+    elif (repeated := tally["repeated"]) and options.aggregate == "sum":
+        notes.remark(f"{repeated:,} readings repeat another of their sensor and stamp, and count once; {adding}.")
+    notes.repeats += tally["repeats"]
     require(
-        len(differing) <= _MOST_CONFLICTS * np.count_nonzero(counts),
+        tally["differing"] <= _MOST_CONFLICTS * readings,
         "Many rows share a time but differ in their readings; name what tells them apart with `sensor`, or give "
         "`resample`, which averages them, or counts them if `aggregate` is count.",
     )
-    if len(differing):
-        notes.loss(
-            f"{len(differing):,} readings are given more than once with different values, and their mean was taken."
-        )
-    return grid
+    if differing := tally["differing"]:
+        notes.loss(f"{differing:,} readings are given more than once with different values, and their mean was taken.")
 
 
 def _clashes(entries: Entries, observed: np.ndarray) -> tuple[int, int]:

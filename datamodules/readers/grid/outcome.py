@@ -5,16 +5,14 @@ import numpy as np
 from datamodules.errors import require, some
 from datamodules.notes import Notes
 from datamodules.readers.options import Options
-from datamodules.readers.roles.entries import Entries
 
 _MANY = 20  # sensors, and times; a smaller table shows too little
 _FEWEST_ROWS = 1.5  # per sensor; fewer, and the ids name rows
 _THIN = 0.05  # of the cells have an entry
 
 
-def check_outcome(entries: Entries, times: int, options: Options, notes: Notes) -> None:
+def check_outcome(given: int, times: int, sensors: int, options: Options, notes: Notes) -> None:
     """An error where ids do not repeat, unless the user or the training data chose them; a warning of a thin grid."""
-    sensors, given = len(entries.ids), entries.values.size
     columns = notes.columns.get("sensor")
     if not columns or min(sensors, times) < _MANY or given >= max(_THIN * sensors * times, _FEWEST_ROWS * sensors):
         return

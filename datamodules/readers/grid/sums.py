@@ -21,6 +21,11 @@ _AGREEING = 0.98
 _FEWEST_VALUES = 6  # different ones of the total, for agreement to be no accident
 
 
+def checked_rows(steps: int) -> np.ndarray:
+    """Those that `note_sums` looks at. It may be given these alone."""
+    return np.arange(steps) if steps <= _CHECKED_ROWS else np.linspace(0, steps - 1, _CHECKED_ROWS).astype(int)
+
+
 def note_sums(values: np.ndarray, ids: Sequence[str], notes: Notes) -> None:
     """`values` is time x sensor."""
     sums = {ids[total]: [ids[part] for part in parts] for total, parts in sorted(_find(values, ids).items())}
@@ -35,7 +40,7 @@ def note_sums(values: np.ndarray, ids: Sequence[str], notes: Notes) -> None:
 def _find(values: np.ndarray, ids: Sequence[str]) -> dict[int, list[int]]:
     if len(ids) < 3 or len(values) < _FEWEST_VALUES:
         return {}
-    sample = np.asfortranarray(values[np.unique(np.linspace(0, len(values) - 1, _CHECKED_ROWS).astype(int))])
+    sample = np.asfortranarray(values[checked_rows(len(values))])
     filled = np.nan_to_num(sample)
     sums = {total: parts for total, parts in _by_name(ids) if _is_sum(sample, total, parts, named=True)}
     live = np.flatnonzero(filled.any(axis=0) & (filled >= 0).all(axis=0))

@@ -33,7 +33,7 @@ _STREET = re.compile(r"\w (street|st|road|rd|lane|way|avenue|ave|bridge|hill|pat
 _OF_HEAT = re.compile(r"temperatur|°\s?[CF]\b", re.IGNORECASE)
 _FEW_STATES = 8  # a status has no more values than this
 _ENOUGH_ROWS = 12  # for a pattern to be no accident
-_MOST_EXAMINED = 300  # columns; in a wider table, only those at its two ends and those with a telling name
+MOST_EXAMINED = 300  # columns; in a wider table, only those at its two ends and those with a telling name
 
 
 def set_aside(
@@ -46,7 +46,7 @@ def set_aside(
         trusting: Whether the user says that the columns are sensors, so that a vague name is not enough.
         by_pattern: Whether the numbers alone may tell, whatever the name.
     """
-    ends = {*names[: _MOST_EXAMINED // 2], *names[-_MOST_EXAMINED // 2 :]} if by_pattern else set()
+    ends = {*names[: MOST_EXAMINED // 2], *names[-MOST_EXAMINED // 2 :]} if by_pattern else set()
     reasons = {name: why for name in names if (why := _by_name(rows, name, trusting))}
     left = [name for name in names if name not in reasons]
     patterns = {name: why for name in left if name in ends and (why := _by_pattern(rows, name, sensors))}

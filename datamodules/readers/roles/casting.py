@@ -21,7 +21,10 @@ from datamodules.readers.times.row_times import RowTimes
 
 @dataclass(frozen=True)
 class Roles:
-    """Columns. There are no `values` where rows are counted, and `texts` are those left over."""
+    """Columns. There are no `values` where rows are counted, and the `texts` name each sensor's quantity.
+
+    With `slots`, the values' columns are times.
+    """
 
     sensors: list[str]
     values: list[str]
@@ -29,6 +32,17 @@ class Roles:
     places: list[str]
     along: list[str]
     texts: list[str]
+    slots: bool
+
+    @property
+    def headings(self) -> list[str]:
+        """What tells the columns of one row's readings apart."""
+        return [] if self.slots else self.values or ["count"]
+
+    @property
+    def of_sensors(self) -> list[str]:
+        """The columns that name and describe the sensors of a long table."""
+        return list(dict.fromkeys([*self.sensors, *self.places, *self.along, *self.texts])) if self.sensors else []
 
 
 def cast(
@@ -92,7 +106,8 @@ def cast(
     notes.recipe["layout"] = layout
     record(notes, sensor=sensors, value=values if not slots and (long or chosen) else [])
     record(notes, headings=[] if layout == "long" else values[:HEADINGS])
-    return Roles(sensors, values, marks, places, along, [column for column, kind in rest.items() if kind == "text"])
+    texts = [column for column, kind in rest.items() if kind == "text"]
+    return Roles(sensors, values, marks, places, along, texts, bool(slots))
 
 
 def _sensors(rows: Evidence, free: dict[str, Kind], earlier: Earlier, options: Options, notes: Notes) -> list[str]:
@@ -148,7 +163,8 @@ def _values(
 
 def _note_unread(rest: dict[str, Kind], values: list[str], notes: Notes) -> None:
     """Of numbers that lost only by their names. A warning if what was read is named as one class, such as bicycles."""
-    unread = [name for name, kind in rest.items() if kind == "number" and name not in values]
+    read = set(values)
+    unread = [name for name, kind in rest.items() if kind == "number" and name not in read]
     unread = [name for name in unread if not (named_quantity(name) or words(name) & ID_WORDS)]
     if unread:
         flows = [name for name in values if named_quantity(name) == FLOW and "total" not in words(name)]

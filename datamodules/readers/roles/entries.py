@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from datamodules.errors import InputError, require, some
 from datamodules.notes import Notes
-from datamodules.readers.cells.distinct import as_ids, column_kind, combined
+from datamodules.readers.cells.distinct import as_ids, column_kinds, combined
 from datamodules.readers.cells.numbers import parse_numbers
 from datamodules.readers.cells.vocabulary import Kind, kind_of, tidy
 from datamodules.readers.options import Options
 from datamodules.readers.roles import choice
-from datamodules.readers.roles.casting import cast
+from datamodules.readers.roles.casting import Roles, cast
 from datamodules.readers.roles.halves import join_halves
 from datamodules.readers.roles.remembered import recall
 from datamodules.readers.roles.sensors import about_columns, about_rows, tells_quantity
@@ -44,13 +45,27 @@ class Entries:
     roads: pd.DataFrame | None = None
 
 
+class Parsed(NamedTuple):
+    """Entries whose ids lack their headings; a row of the table for `each` sensor; and the stems of the files."""
+
+    entries: Entries
+    roles: Roles
+    each: pd.DataFrame
+    files: list[str]
+
+
 def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entries:
+    return identified(parse(found, name, options, notes))
+
+
+def parse(found: Found, name: str, options: Options, notes: Notes, roles: Roles | None = None) -> Parsed:
+    """A piece of a larger table is given the `roles` that hold for all of it."""
     table = found.table
     require(len(table) and len(table.columns), f"{name} has no rows of readings.")
     if "file" in notes.earlier.get("sensor", ()) and notes.earlier.get("layout") == "wide" and "file" not in table:
         table = table.assign(file=pd.Categorical([PurePath(name).stem]).repeat(len(table)))  # one of a file per sensor
-    earlier = recall(table, notes.earlier)
-    kinds = {column: "text" if column in choice.ORIGINS else column_kind(table[column]) for column in table}
+    kinds = column_kinds(table)
+    kinds |= {column: "text" for column in choice.ORIGINS if column in kinds}
     times = numbered_steps(table, kinds, options, notes) or row_times(table, kinds, options, notes)
     slots = slot_columns(kinds, times, options, notes)
     stamped = [column for column in kinds if kind_of(column) == "stamp"] if times is None and not slots else []
@@ -73,10 +88,18 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     require(slots or options.layout != "slots", f"{name} has no column per time of day, so its `layout` is not slots.")
     table, times = _dated_rows(table, times, kinds, slots, notes)
 
-    roles = cast(table, kinds, times, list(slots), earlier, options, notes)
+    settled = roles is not None
+    roles = roles or cast(table, kinds, times, list(slots), recall(table, notes.earlier), options, notes)
     sensors, values, marks, places, along = roles.sensors, roles.values, roles.marks, roles.places, roles.along
+    require(
+        {*roles.of_sensors, *values, *marks} <= set(kinds) and list(slots) == (values if roles.slots else []),
+        f"{name} is not laid out alike throughout; read its parts apart.",
+    )
     if sensors:
         table, times, sensor, ids = _placed_rows(table, times, sensors, options, notes)
+    if not settled:
+        told = [column for column in roles.texts if sensors and tells_quantity(table, column, sensors)]
+        roles = replace(roles, texts=told)
 
     notes.layout = "slots" if slots else "long" if sensors else "wide" if len(values) > 1 else "single"
     used = {
@@ -90,36 +113,44 @@ def to_entries(found: Found, name: str, options: Options, notes: Notes) -> Entri
     for role, columns in used.items():
         notes.use(role, columns)
     taken = {column for columns in used.values() for column in columns} | {*notes.ignored, *choice.ORIGINS}
-    notes.ignored += [column for column in table if column not in taken]
+    notes.ignored += [column for column in kinds if column not in taken]
 
     numbers = parse_numbers(table[values], found.separator, options, notes) if values else np.ones((len(table), 1))
-    values = values or ["count"]
     labels = choice.parse_labels(table[marks[0]])[:, None] if marks else None
     time, stamps = times.codes[:, None], times.stamps
     if slots:
         time = time.astype(np.int64) * len(slots) + np.arange(len(slots))
         stamps = stamps.repeat(len(slots)) + pd.TimedeltaIndex(list(slots.values()) * len(stamps))
     files = list(table["file"].unique().astype(str)) if "file" in table else [PurePath(name).stem]
-    headings = [] if slots else values
     if not sensors:
-        ids = pd.Index([PurePath(name).stem] if slots else values)
+        ids = pd.Index(roles.headings or [PurePath(name).stem])
         notes.unnamed |= bool(slots)
-        return Entries(
-            numbers, time, stamps, np.arange(len(ids))[None], ids, labels, about=about_columns(ids, headings, files)
-        )
-    row = np.zeros(len(ids), dtype=np.int64)
+        entries = Entries(numbers, time, stamps, np.arange(len(ids))[None], ids, labels)
+        return Parsed(entries, roles, pd.DataFrame(), files)
+    each = last_rows(table[roles.of_sensors], sensor, len(ids))
+    return Parsed(Entries(numbers, time, stamps, sensor[:, None], ids, labels), roles, each, files)
+
+
+def last_rows(table: pd.DataFrame, sensor: np.ndarray, count: int) -> pd.DataFrame:
+    """A row per sensor."""
+    row = np.zeros(count, dtype=np.int64)
     row[sensor] = np.arange(len(sensor))
-    each = table.iloc[row]  # a row per sensor
-    entries = Entries(
-        numbers, time, stamps, sensor[:, None], ids, labels, _coordinates(each[places]) if places else None
-    )
+    return table.iloc[row]
+
+
+def identified(parsed: Parsed) -> Entries:
+    """With an id for each sensor and heading, and all that the table says of them."""
+    entries, roles, each, files = parsed
+    ids, headings = entries.ids, roles.headings
+    if not roles.sensors:
+        return replace(entries, about=about_columns(ids, headings, files))
+    entries = replace(entries, coordinates=_coordinates(each[roles.places]) if roles.places else None)
     if len(headings) > 1:
-        entries = _per_quantity(entries, values)
-    told = [column for column in roles.texts if tells_quantity(table, column, sensors)]
-    about = about_rows(entries.ids, each, sensors, headings, told, files)
-    roads = pd.DataFrame({"sensor": ids, **{column: texts(each[column]) for column in along}})
+        entries = _per_quantity(entries, headings)
+    about = about_rows(entries.ids, each, roles.sensors, headings, roles.texts, files)
+    roads = pd.DataFrame({"sensor": ids, **{column: texts(each[column]) for column in roles.along}})
     roads["sensor"] = about["place"].to_numpy()[:: max(1, len(headings))]
-    return replace(entries, about=about, roads=roads if along else None)
+    return replace(entries, about=about, roads=roads if roles.along else None)
 
 
 def _dated_rows(
@@ -156,7 +187,7 @@ def _placed_rows(
     table: pd.DataFrame, times: RowTimes, columns: list[str], options: Options, notes: Notes
 ) -> tuple[pd.DataFrame, RowTimes, np.ndarray, pd.Index]:
     """The rows that name a sensor, each one's position among the ids, and those."""
-    sensor, ids = _sensor_ids(table, columns)
+    sensor, ids = sensor_ids(table, columns)
     nameless = ids.str.fullmatch(r"( \| )*")
     if not nameless.any():
         return table, times, sensor, ids
@@ -171,7 +202,7 @@ def _placed_rows(
     return table[placed], times._replace(codes=times.codes[placed]), position[sensor[placed]], ids[~nameless]
 
 
-def _sensor_ids(table: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, pd.Index]:
+def sensor_ids(table: pd.DataFrame, columns: list[str]) -> tuple[np.ndarray, pd.Index]:
     """Sorted by name, with numbers in their natural order, so that the order of the rows does not matter."""
     codes, sides = combined([as_ids(table[column]) for column in columns])
     ids = sides[0]

@@ -34,13 +34,13 @@ def from_text(name: str, content: bytes, options: Options, finder: HeaderFinder,
         raise InputError(f"{name} holds no table of times and numbers.")
     width = max(len(row) for row in rows[header.first_row :])
     require(width <= limits.MOST_COLUMNS, f"{name} has over {limits.MOST_COLUMNS:,} columns.")
-    skipped = sum(map(len, lines[: ends[header.first_row - 1]])) if header.first_row else 0
-    body = pa.py_buffer(content)[skipped:]
+    top = ends[header.first_row - 1] if header.first_row else 0
+    body = pa.py_buffer(content)[sum(map(len, lines[:top])) :]
     aligned = separator == " " and any(re.search(rb"^ |  | \r?$|\t", line) for line in lines)
     if len(content) > quick_from and not aligned:
         with suppress(pa.ArrowInvalid):  # then the file is not as plain as its first lines
             table = _read_quickly(body, separator, rows[header.first_row :], header, options)
-            return Found(name_columns(table, header, name), header.titles, separator)
+            return Found(name_columns(table, header, name), header.titles, separator, top)
     spare = max(width, len(header.names)) + 2  # so that a row with too many cells is seen, not cut
     table = pd.read_csv(
         pa.BufferReader(body),
@@ -51,7 +51,7 @@ def from_text(name: str, content: bytes, options: Options, finder: HeaderFinder,
         skipinitialspace=True,
         low_memory=len(content) > LARGE,
     )
-    return Found(name_columns(table.fillna("").astype("category"), header, name), header.titles, separator)
+    return Found(name_columns(table.fillna("").astype("category"), header, name), header.titles, separator, top)
 
 
 def _split(lines: list[bytes], separator: str) -> tuple[str, list[list[str]], list[int]]:

@@ -34,4 +34,8 @@ def _from_parquet(source: Source) -> pd.DataFrame:
     with reading(source.name, "Parquet"):
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(source.content))
         limits.require_cells(file.metadata.num_rows, file.metadata.num_columns)
-        return from_frame(file.read().to_pandas(strings_to_categorical=True))
+        return from_arrow(file.read())
+
+
+def from_arrow(table: pa.Table) -> pd.DataFrame:
+    return from_frame(table.to_pandas(strings_to_categorical=True))

@@ -14,11 +14,12 @@ SAMPLE_LINES = 200
 
 
 class Found(NamedTuple):
-    """`titles` is the text above the table, and `separator` that of a text file."""
+    """`titles` is the text above the table, `separator` that of a text file, and `top` its lines above the rows."""
 
     table: pd.DataFrame
     titles: list[str]
     separator: str | None = None
+    top: int = 0
 
 
 def from_frame(frame: pd.DataFrame) -> pd.DataFrame:
@@ -41,19 +42,29 @@ def join_tables(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Tables with the same columns, one below the other."""
     if len(tables) == 1:
         return tables[0]
+    numeric = [name for name, kinds in _kinds(tables) if kinds <= set("biuf")]
     columns = {}
-    for name in tables[0]:
+    for name in tables[0].columns.difference(numeric, sort=False):
         parts = [table[name] for table in tables]
-        if all(part.dtype.kind in "biuf" for part in parts) or all(
-            part.dtype == parts[0].dtype != "category" for part in parts
-        ):
+        if all(part.dtype == parts[0].dtype != "category" for part in parts):
             columns[name] = pd.concat(parts, ignore_index=True)
         else:
-            texts = [part.astype("category") for part in parts]
-            columns[name] = pd.api.types.union_categoricals(
-                [t.cat.rename_categories(t.cat.categories.astype(str)) for t in texts]
-            )
-    return pd.DataFrame(columns)
+            columns[name] = pd.api.types.union_categoricals([_as_text(part) for part in parts])
+    numbers = pd.concat([table[numeric] for table in tables], ignore_index=True)
+    return pd.concat([numbers, pd.DataFrame(columns)], axis=1)[tables[0].columns]
+
+
+def _kinds(tables: Sequence[pd.DataFrame]) -> list[tuple[str, set[str]]]:
+    """Each column's name, and the kinds of its types in the tables."""
+    names = tables[0].columns
+    kinds = zip(*([dtype.kind for dtype in table.dtypes[names]] for table in tables), strict=True)
+    return list(zip(names, map(set, kinds), strict=True))
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    """An id that one table has as a number is written as the others have it."""
+    cells = (text := column.astype("category")).cat.categories.astype(str)
+    return text.cat.rename_categories(cells.str.removesuffix(".0") if column.dtype.kind == "f" else cells)
 
 
 def name_columns(table: pd.DataFrame, header: Header, source: str) -> pd.DataFrame:

@@ -224,6 +224,20 @@ def _dates(parts: pd.DataFrame, text: pd.Series, order: str, notes: Notes) -> pd
     return pd.Series(dates.to_numpy()[codes], parts.index)
 
 
+def in_one_zone(parts: list[pd.DatetimeIndex], notes: Notes) -> pd.DatetimeIndex:
+    """The stamps of a table's pieces together. Each piece has only seen its own UTC offsets."""
+    if len({str(part.tz) for part in parts}) == 1:
+        return parts[0].append(parts[1:])
+    require(all(part.tz for part in parts), "Some times have a UTC offset, but others have none; write them alike.")
+    local, utc = (
+        pd.Series(np.concatenate(side))
+        for side in ([part.tz_localize(None) for part in parts], [part.tz_convert(None) for part in parts])
+    )
+    notes.recipe.pop("offset", None)
+    notes.remarks = [text for text in notes.remarks if not text.startswith(("The UTC offsets", "The times are in UTC"))]
+    return pd.DatetimeIndex(_in_their_zone(local, (local - utc) / pd.Timedelta(minutes=1), notes))
+
+
 def _in_their_zone(local: pd.Series, offsets: pd.Series, notes: Notes) -> pd.Series:
     """Traffic follows the local clock, so stamps whose offset changes get a zone that changes with it."""
     moments = (local - pd.to_timedelta(offsets, "min")).dt.tz_localize("UTC")
