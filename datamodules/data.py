@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from datamodules.blocks.table import in_blocks
+from datamodules.blocks.table import blocks_of, in_blocks, present
 from datamodules.blocks.views import view
 from datamodules.clock import infer_step, wall_clock
 from datamodules.days_off import holiday_mask
@@ -132,9 +132,13 @@ class TrafficData:
         if len(set(places)) == 1 == labels.shape[1] and labels.columns[0] not in self.sensors:
             labels = labels.set_axis([places[0]], axis=1)
         names = [each if each in labels else place for each, place in zip(self.sensors, places, strict=True)]
-        matched = labels.reindex(index=self.times, columns=names)
-        require(matched.notna().any(axis=None), "The labels share no stamp and sensor with the data.")
-        return replace(self, labels=matched.to_numpy(dtype=np.float64, na_value=0) != 0, incidents=None)
+        marked, shared = np.zeros(self.values.shape, dtype=bool), False
+        for columns in blocks_of(self.values):
+            matched = labels.reindex(columns=names[columns]).reindex(index=self.times)
+            marked[:, columns] = matched.to_numpy(dtype=np.float64, na_value=0) != 0
+            shared = shared or bool(matched.notna().any(axis=None))
+        require(shared, "The labels share no stamp and sensor with the data.")
+        return replace(self, labels=marked, incidents=None)
 
     def with_incidents(self, log: pd.DataFrame) -> TrafficData:
         """Labelled at each row's place from its `start` to its `end`. The stamps must be on the data's clock."""
@@ -179,7 +183,7 @@ class TrafficData:
     @cached_property
     def observed(self) -> np.ndarray:
         """(T, N) boolean."""
-        return self.values.observed if in_blocks(self.values) else ~np.isnan(self.values)
+        return present(self.values)
 
     def in_memory(self) -> TrafficData:
         """With all its readings loaded, if they are in blocks."""

@@ -1,4 +1,5 @@
-"""The result of one piece of work on disk: an Arrow tensor for each array, and JSON for the rest."""
+"""The result of one piece of work on disk: an Arrow tensor for each array, a file for each Arrow buffer, and JSON
+for the rest."""
 
 import json
 import secrets
@@ -37,8 +38,11 @@ def save(result: Mapping[str, Any], folder: Path) -> None:
     """The folder appears whole, or not at all. An array keeps its order in memory."""
     draft = folder.with_name(f".{folder.name}.{secrets.token_hex(4)}")
     arrays = {name: part for name, part in result.items() if isinstance(part, np.ndarray)}
+    buffers = [name for name, part in result.items() if isinstance(part, pa.Buffer)]
     try:
         draft.mkdir(parents=True)
+        for name in buffers:
+            (draft / name).write_bytes(result[name])
         for name, array in arrays.items():
             array = array if array.flags.f_contiguous else np.ascontiguousarray(array)
             if array.size:
@@ -47,7 +51,8 @@ def save(result: Mapping[str, Any], folder: Path) -> None:
                     pa.ipc.write_tensor(pa.Tensor.from_numpy(plain), file)
         listing = {
             "arrays": {name: [array.shape, array.dtype.name] for name, array in arrays.items()},
-            "others": {name: part for name, part in result.items() if name not in arrays},
+            "files": buffers,
+            "others": {name: part for name, part in result.items() if name not in (*arrays, *buffers)},
         }
         (draft / _LISTING).write_text(json.dumps(listing))
         draft.rename(folder)
@@ -57,16 +62,17 @@ def save(result: Mapping[str, Any], folder: Path) -> None:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def load(folder: Path, large: Collection[str], owner: object) -> dict[str, Any]:
-    """What `save` was given. The `large` tables stay on disk, and the other arrays are read-only."""
+def load(folder: Path, large: Collection[str] | bool, owner: object) -> dict[str, Any]:
+    """What `save` was given. The `large` tables stay on disk, other arrays are read-only, and a buffer is a path."""
     try:
         listing = json.loads((folder / _LISTING).read_bytes())
     except (OSError, ValueError) as error:
         raise _damaged(folder, error) from error
-    result = listing["others"]
+    result = listing["others"] | {name: folder / name for name in listing["files"]}
     for name, (shape, dtype) in listing["arrays"].items():
         described = folder / f"{name}.arrow", tuple(shape), dtype
-        result[name] = Stored(*described, owner) if name in large else _mapped(*described)
+        stays = large and len(shape) == 2 if isinstance(large, bool) else name in large
+        result[name] = Stored(*described, owner) if stays else _mapped(*described)
     return result
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 import psutil
@@ -23,7 +23,7 @@ def width_for(steps: int) -> int:
     return max(1, BLOCK_CELLS // steps // _LINE) * _LINE
 
 
-def in_blocks(table: object) -> TypeGuard[Blocked]:
+def in_blocks(table: object) -> bool:
     return isinstance(table, Blocked)
 
 
@@ -31,6 +31,20 @@ def blocks_of(table: Any) -> list[slice]:
     """The columns of each block."""
     sensors = table.shape[1]
     return pieces(sensors, table.width if in_blocks(table) else sensors)
+
+
+def present(table: Any) -> Any:
+    """Where it is not NaN."""
+    return table.observed if in_blocks(table) else ~np.isnan(table)
+
+
+def cells_of(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns of the true cells in an array, in order of sensor and then time."""
+    if marks.flags.f_contiguous:
+        return np.divmod(np.flatnonzero(marks.T), len(marks))[::-1]
+    rows, columns = np.divmod(np.flatnonzero(marks), marks.shape[1])
+    order = np.argsort(columns.astype(np.min_scalar_type(marks.shape[1])), kind="stable")
+    return rows[order], columns[order]
 
 
 def pieces(count: int, size: int) -> list[slice]:

@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from itertools import count
@@ -30,18 +30,13 @@ class Team:
 
     rank = 0
 
-    @property
-    def sharing(self) -> bool:
-        """Whether all of them are here now."""
-        return True
-
     def tickets(self, stage: str) -> Iterator[int]:
         """0, 1, 2 and so on, each to one process."""
         return count()
 
-    def apart(self) -> AbstractContextManager[None]:
-        """While this process works on a block, in which it must wait for no other."""
-        return nullcontext()
+    def first(self, text: str) -> str:
+        """As the first process has it."""
+        return text
 
     def meet(self, refusal: str | None) -> str | None:
         """Wait for all. Returns the first refusal that any has."""
@@ -53,21 +48,26 @@ class Workspace:
     """
     Attributes:
         folder: Gives the place for the blocks, which all processes reach. It is asked only if there are blocks.
+        branch: Names whatever the next stages depend on that may differ when the job is run again.
     """
 
     folder: Callable[[], Path]
     team: Team = field(default_factory=Team)
     stages: Counter[str] = field(default_factory=Counter)
-    reused: int = 0
+    branch: str = ""
 
     def next_stage(self, title: str) -> Path:
         """A job that is run again has the same stages in the same order, and so finds them by name."""
-        name = title.lower().replace(" ", "-") + ("" if self.team.sharing else f"-rank{self.team.rank}")
+        folder = self.folder()
+        alone = [] if is_shared() else [f"rank{self.team.rank}"]
+        name = "-".join([*title.lower().split(), *self.branch.split(), *alone])
         self.stages[name] += 1
-        return self.folder() / f"{name}-{self.stages[name]}"
+        return folder / f"{name}-{self.stages[name]}"
 
 
 _workspace: ContextVar[Workspace | None] = ContextVar("workspace", default=None)
+_shared = ContextVar("shared", default=False)
+_quiet = ContextVar("quiet", default=False)
 
 
 @contextmanager
@@ -84,35 +84,59 @@ def current_workspace() -> Workspace | None:
     return _workspace.get()
 
 
-def progress(title: str, total: int) -> tqdm:
+@contextmanager
+def sharing(really: bool = True) -> Iterator[None]:
+    """Promise that every process of the job runs this block. Outside one, a process works alone."""
+    token = _shared.set(really)
+    try:
+        yield
+    finally:
+        _shared.reset(token)
+
+
+def is_shared() -> bool:
+    return _shared.get()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For stages that are steps of something longer, which has the bar."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def progress(title: str, steps: Collection[Any]) -> tqdm:
+    """A bar over the `steps`, which shows in a command's first process once they have taken a while."""
     workspace = _workspace.get()
-    hidden, live = workspace is None or workspace.team.rank > 0, sys.stderr.isatty()
-    shape = "{desc:>16}  {percentage:3.0f}% {bar:24} {elapsed}"
-    return tqdm(
-        desc=title, total=total, disable=hidden, delay=_PATIENCE, mininterval=0.1 if live else 30, bar_format=shape
-    )
+    hidden = workspace is None or workspace.team.rank > 0 or _quiet.get()
+    interval, shape = 0.1 if sys.stderr.isatty() else 30, "{desc:>16}  {percentage:3.0f}% {bar:24} {elapsed}"
+    return tqdm(steps, title, disable=hidden, delay=_PATIENCE, mininterval=interval, bar_format=shape)
 
 
-def each(title: str, number: int, work: Callable[[int], Result], large: Collection[str] = ()) -> list[dict[str, Any]]:
+def each(
+    title: str, number: int, work: Callable[[int], Result], large: Collection[str] | bool = ()
+) -> list[dict[str, Any]]:
     """`work(0)` to `work(number - 1)`, each done once by one process. Every process gets all the results.
 
-    `work` must change nothing, since it may have been done elsewhere or earlier. Its `large` tables stay on disk.
+    `work` must change nothing, since it may have been done elsewhere or earlier. Its `large` tables stay on disk;
+    true names all that have two axes.
     """
     workspace = _workspace.get()
     owner = None if workspace else TemporaryDirectory(prefix="traffic-zoo-", ignore_cleanup_errors=True)
     stage = workspace.next_stage(title) if workspace else Path(owner.name if owner else "", "blocks")
-    team, refusal = workspace.team if workspace else Team(), None
+    team, refusal = workspace.team if workspace and is_shared() else Team(), None
     folders = [stage / f"{n:05d}" for n in range(number)]
-    with progress(title, number) as bar:
+    with progress(title, folders) as bar:
         try:
             for n in team.tickets(stage.name):
                 if n >= number:
                     break
                 if not folders[n].exists():
-                    with team.apart():
+                    with sharing(False):
                         files.save(work(n), folders[n])
-                elif workspace:
-                    workspace.reused += 1
                 bar.update(n + 1 - bar.n)
         except InputError as error:
             refusal = str(error)
