@@ -7,18 +7,42 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from datamodules.blocks.table import cell_by_cell, in_blocks
+from datamodules.blocks.views import with_cells
 from datamodules.data import TrafficData
 from datamodules.errors import require
+from zoo.alarms.counts import Counts, count
 from zoo.alarms.events import AnomalyType, fault_events, find_events
 from zoo.alarms.faults import Fault, find_faults
 from zoo.alarms.paths import Method, paths_behind
 from zoo.findings.account import Account
 from zoo.findings.incidents import Flags
+from zoo.findings.surveys import Part, survey_each
 from zoo.inputs.layout import Layout
 from zoo.plots import as_html, as_plotly, of_finding, overview
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
+
+
+class _Frame:
+    """A field that takes a DataFrame, an array or a table in blocks. It reads as a DataFrame, loaded on first use."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __set__(self, found: "Detection", table: pd.DataFrame | np.ndarray) -> None:
+        vars(found)[self.name] = table
+
+    def __get__(self, found: "Detection | None", owner: type) -> "pd.DataFrame | _Frame":
+        if found is None:
+            return self
+        if isinstance(table := vars(found)[self.name], pd.DataFrame):
+            return table
+        frames = vars(found).setdefault("_frames", {})
+        if self.name not in frames:
+            frames[self.name] = found.data.frame_of(table)
+        return frames[self.name]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,6 +55,8 @@ class Detection:
         expected: Time x sensor: what the model holds to be normal, in the data's units.
         network_score: One score per time step.
         threshold: The score above which a reading is flagged.
+
+    Of data in blocks, the three tables stay on disk until they are asked for. Events and findings do not load them.
     """
 
     data: TrafficData
@@ -49,11 +75,28 @@ class Detection:
         return self._account.table()
 
     @cached_property
+    def _tables(self) -> Flags:
+        """As arrays, or in blocks."""
+        given = (vars(self)[name] for name in ("flags", "scores", "expected"))
+        flags, scores, expected = (each if in_blocks(each) else np.asarray(each) for each in given)
+        return Flags(flags, scores, self.threshold, expected, self._onsets)
+
+    @cached_property
+    def _counts(self) -> Counts:
+        return count(self.data, self._tables.scores, self._tables.flags)
+
+    @cached_property
     def _account(self) -> Account:
-        flags, scores, expected = (frame.to_numpy() for frame in (self.flags, self.scores, self.expected))
-        model = Flags(flags, scores, self.threshold, expected, self._onsets)
-        usual = self._layout.usual_for(self._local, expected) if self._layout else None
-        return Account(self._local, usual, self._faults, model)
+        return Account(self._local, self._parts, self._tables)
+
+    @cached_property
+    def _parts(self) -> list[Part]:
+        usual = self._layout.usual_for(self._local, self._tables.expected) if self._layout else None
+        return survey_each(self._local, usual, self._faults)
+
+    def _gather(self) -> object:
+        """What takes a pass over the readings, so that the processes of a job can share it."""
+        return self._counts, [part.survey.spread for part in self._parts]
 
     @cached_property
     def _local(self) -> TrafficData:
@@ -68,16 +111,13 @@ class Detection:
     @cached_property
     def events(self) -> pd.DataFrame:
         """One row per event, the most severe first. Then come the sensor faults, whose readings are in no event."""
-        flags, scores, expected = (frame.to_numpy() for frame in (self.flags, self.scores, self.expected))
-        faults = self._faults
-        flags = flags.copy() if faults else flags
-        for fault in faults:
-            flags[fault.rows, fault.column] = False
+        (flags, scores, _, expected, _), faults = self._tables, self._faults
+        flags = with_cells(flags, [(fault.rows, fault.column) for fault in faults], False)
         if self._types is None:
             parts = [find_events(self.data, flags, scores, expected, self.threshold)]
         else:
             numbers, types = self._types
-            recurring = np.array([each.recurring for each in types])[numbers]
+            recurring = cell_by_cell(np.array([each.recurring for each in types]).take, numbers)
             parts = [
                 find_events(self.data, flags & part, scores, expected, self.threshold, numbers)
                 for part in (~recurring, recurring)
@@ -97,7 +137,7 @@ class Detection:
         if self._types is None:
             return None
         numbers, types = self._types
-        return self.data.frame_of(np.array([each.name for each in types], dtype=object)[numbers])
+        return self.data.frame_of(np.array([each.name for each in types], dtype=object)[np.asarray(numbers)])
 
     def paths(self, method: Method = "best_matched") -> pd.DataFrame:
         """The routes behind each event, for data that has paths. `integer` gives the fewest that cover its links."""
@@ -107,12 +147,12 @@ class Detection:
 
     def plot(self, finding: int | None = None) -> "Figure":
         """The network day by day with the leading findings marked, or the finding of that rank, as a Plotly figure."""
-        account, count = self._account, len(self._account.findings)
+        account, number = self._account, len(self._account.findings)
         if finding is None:
             return as_plotly(overview(account), "Day by day, with the leading findings")
-        require(count, "There are no findings to plot; `plot()` draws the whole period.")
-        is_rank = isinstance(finding, int | np.integer) and not isinstance(finding, bool) and 1 <= finding <= count
-        require(is_rank, f"`finding` must be a rank from 1 to {count:,}, not {finding!r}.")
+        require(number, "There are no findings to plot; `plot()` draws the whole period.")
+        is_rank = isinstance(finding, int | np.integer) and not isinstance(finding, bool) and 1 <= finding <= number
+        require(is_rank, f"`finding` must be a rank from 1 to {number:,}, not {finding!r}.")
         chosen = account.findings[finding - 1]
         return as_plotly(of_finding(account, chosen), f"{finding}. {chosen.headline}")
 
@@ -124,4 +164,8 @@ class Detection:
         return as_html(self._account)
 
     def __repr__(self) -> str:
-        return f"Detection({int(self.flags.to_numpy().sum()):,} flagged readings in {self.data})"
+        return f"Detection({int(self._tables.flags.sum()):,} flagged readings in {self.data})"
+
+
+for _name in ("scores", "flags", "expected"):
+    setattr(Detection, _name, _Frame(_name))

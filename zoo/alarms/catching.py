@@ -11,19 +11,43 @@ graph each place is alone. With long steps, the minutes before a step or a start
 """
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from datamodules.blocks.table import in_blocks
+from datamodules.blocks.work import by_blocks
 from datamodules.clock import DAY, wall_clock
 from datamodules.data import TrafficData
 from datamodules.places import Places
 
 QUIET, EARLY, LATE = (pd.Timedelta(minutes=minutes) for minutes in (30, 15, 30))
+_KEPT_BUDGETS, _LEAST_KEPT = 20, 2**15  # the steps of a block that may be false alarms
 
 Reach = Literal["upstream", "neighbours", "place"]
+
+
+class FalseAlarms(NamedTuple):
+    """The sorted thresholds under which each would `begin` and `cease`, the `lowest` score, and their span."""
+
+    begin: np.ndarray
+    cease: np.ndarray
+    lowest: float
+    place_days: float
+
+    def rate(self, thresholds: np.ndarray) -> np.ndarray:
+        count = self.cease.searchsorted(thresholds, "right") - self.begin.searchsorted(thresholds, "right")
+        return count / (self.place_days or 1)
+
+    def thresholds(self, budgets: np.ndarray, further: np.ndarray) -> np.ndarray:
+        """See `Alarms.thresholds`. They are among its own levels and the `further` ones."""
+        levels = np.unique(np.concatenate([self.begin, self.cease, further, [self.lowest]]))
+        levels = levels[levels >= self.lowest][::-1]
+        false = self.rate(levels)
+        passed = np.maximum.accumulate(false).searchsorted(budgets, "right")
+        return levels[np.where(passed < len(levels), passed - 1, len(levels) - 1 - false[::-1].argmax())]
 
 
 class Alarms:
@@ -75,8 +99,8 @@ class Alarms:
         false = rising & tested
         for first, over, near in zip(firsts, overs, _rows(excused, places), strict=True):
             false[first:over, near] = False
-        self._begin, self._cease = np.sort(scores[false]), np.sort(before[false])
-        self._lowest = float(scores.min(where=scored, initial=np.inf)) if scored.any() else 0.0
+        lowest = float(scores.min(where=scored, initial=np.inf)) if scored.any() else 0.0
+        self.false = FalseAlarms(np.sort(scores[false]), np.sort(before[false]), lowest, self.place_days)
 
         began = stamps.searchsorted(starts, "right") - 1
         counted = (began >= 0) & tested[began, places] & (firsts < lasts)
@@ -98,7 +122,7 @@ class Alarms:
 
     def false_alarms(self, threshold: float) -> float:
         """Per place and day, when the scores above `threshold` are flagged."""
-        return float(self._false(np.array(threshold)))
+        return float(self.false.rate(np.array(threshold)))
 
     def minutes(self, threshold: float) -> np.ndarray:
         """For each of `incidents`, from its start to the stamp of the first alarm that catches it; NaN if none does."""
@@ -112,18 +136,10 @@ class Alarms:
 
         If they never do, it is the lowest threshold at which they are most: any lower, alarms only run together.
         """
-        levels = np.unique(np.concatenate([self._begin, self._cease, self._chances[2], [self._lowest]]))
-        levels = levels[levels >= self._lowest][::-1]
-        false = self._false(levels)
-        passed = np.maximum.accumulate(false).searchsorted(budgets, "right")
-        return levels[np.where(passed < len(levels), passed - 1, len(levels) - 1 - false[::-1].argmax())]
+        return self.false.thresholds(budgets, self._chances[2])
 
     def threshold(self, budget: float) -> float:
         return float(self.thresholds(np.array([budget]))[0])
-
-    def _false(self, thresholds: np.ndarray) -> np.ndarray:
-        count = self._cease.searchsorted(thresholds, "right") - self._begin.searchsorted(thresholds, "right")
-        return count / (self.place_days or 1)
 
 
 def threshold_for_budget(
@@ -139,7 +155,24 @@ def threshold_for_budget(
     The scores above it are to be flagged. Without a log every alarm counts as false, so it errs on the quiet side.
     A model calls `Detector.threshold_within`, which knows all but the first two arguments.
     """
-    return Alarms(scores, times, step, sites, log).threshold(budget)
+    if log is not None or not in_blocks(scores):
+        return Alarms(np.asarray(scores), times, step, sites, log).threshold(budget)
+
+    def highest(block: slice) -> dict[str, np.ndarray]:
+        """Of the places whose first column is in the block. Far below the threshold, no alarm matters."""
+        first = sites.first[sites.of]
+        if not len(columns := np.flatnonzero((first >= block.start) & (first < block.stop))):
+            return dict.fromkeys(FalseAlarms._fields, np.empty(0, scores.dtype))
+        own = Places(sites.of[columns].tolist(), sites.quantities[columns].tolist())
+        begin, cease, lowest, days = Alarms(scores[:, columns], times, step, own).false
+        most = max(_LEAST_KEPT, round(_KEPT_BUDGETS * budget * days))
+        kept = {"begin": begin[-most:].astype(scores.dtype), "cease": cease[-most:].astype(scores.dtype)}
+        return kept | {"lowest": np.array([lowest]), "place_days": np.array([days])}
+
+    found = by_blocks("Threshold", scores, highest)
+    begin, cease = (np.sort(found[name]) for name in ("begin", "cease"))
+    false = FalseAlarms(begin, cease, found["lowest"].min(), found["place_days"].sum())
+    return float(false.thresholds(np.array([budget]), np.empty(0))[0])
 
 
 def _near(sites: Places) -> tuple[Reach, sparse.csr_array, sparse.csr_array]:

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from datamodules.blocks.work import by_blocks
 from datamodules.clock import DAY, HOUR, WEEK, wall_clock
 from datamodules.data import TrafficData
 
+_KINDS = ("dead", "stuck", "replaying")
 _STUCK_FOR, _DEAD_FOR, _LEAST_READINGS = 2 * HOUR, 4 * HOUR, 5
 _LEAST_SURPRISE = 10.0  # in nats: a run that chance would give once in 20,000 tries
 _CLEAR_EACH = 1.5  # nats per reading; where repeats are common, they come in long runs by nature
@@ -30,21 +32,40 @@ def find_faults(data: TrafficData, before: tuple[np.ndarray, np.ndarray] | None 
     """`before` holds earlier readings and their clock, which the data may replay."""
     if data.paths is not None:  # flows that were counted from trips have no sensor that could fail
         return
-    table, clock, step = data.values, wall_clock(data.times), data.step.total_seconds()
-    hour, past = clock % DAY // HOUR + 24 * (clock % WEEK >= 5 * DAY), 0
+    clock, step = wall_clock(data.times), data.step.total_seconds()
+    hour, past = clock % DAY // HOUR + 24 * (clock % WEEK >= 5 * DAY), None
     if before is not None and len(clock) * step >= _REPLAY_FOR:
-        table, clock, past = np.concatenate([before[0], table]), np.concatenate([before[1], clock]), len(before[1])
-    order = np.argsort(clock, kind="stable")
+        past, clock = before[0], np.concatenate([before[1], clock])
+    order, own = np.argsort(clock, kind="stable"), np.arange(len(clock)) >= len(clock) - len(hour)
     earlier = []
     for lag in _REPLAY_LAGS:
         row = order[np.searchsorted(clock[order], clock - lag)]
-        earlier.append(np.where((clock[row] == clock - lag) & (np.arange(len(clock)) >= past), row, -1))
-    suspects = [_may_replay(table, row) for row in earlier]
-    for first in range(0, len(data.sensors), 64):
+        earlier.append(np.where((clock[row] == clock - lag) & own, row, -1))
+
+    def in_block(block: slice) -> dict[str, np.ndarray]:
+        table = data.values[:, block]
+        table = table if past is None else np.concatenate([past[:, block], table], dtype=table.dtype)
+        found = list(_faults_in(table, earlier, clock, hour, step))
+        facts = [(_KINDS.index(kind), block.start + column, len(rows), clear) for kind, column, rows, clear in found]
+        rows = np.concatenate([np.empty(0, int), *(fault.rows for fault in found)], dtype=np.int32)
+        return {"facts": np.array(facts, dtype=int).reshape(-1, 4).T, "rows": rows}
+
+    found = by_blocks("Sensor faults", data.values, in_block)
+    ends = found["facts"][2].cumsum().tolist()
+    for (kind, column, length, clear), end in zip(found["facts"].T.tolist(), ends, strict=True):
+        yield Fault(_KINDS[kind], column, found["rows"][end - length : end], bool(clear))
+
+
+def _faults_in(
+    table: np.ndarray, earlier: list[np.ndarray], clock: np.ndarray, hour: np.ndarray, step: float
+) -> Iterator[Fault]:
+    """The rows that have no `hour` are those from before the data."""
+    past, suspects = len(clock) - len(hour), [_may_replay(table, row) for row in earlier]
+    for first in range(0, table.shape[1], 64):
         for column, values in enumerate(np.ascontiguousarray(table[:, first : first + 64].T), first):
-            rows = np.flatnonzero(~np.isnan(values[past:]))
-            for run, clear in _flat_runs(values[past + rows], hour[rows], step):
-                yield Fault("dead" if values[past + rows[run[0]]] == 0 else "stuck", column, rows[run], clear)
+            seen = ~np.isnan(values[past:])
+            for run, clear in _flat_runs(values[past:][seen], hour, seen, step):
+                yield Fault("dead" if values[past + run[0]] == 0 else "stuck", column, run, clear)
             if lags := [row for row, suspect in zip(earlier, suspects, strict=True) if suspect[column]]:
                 yield from (Fault("replaying", column, run - past) for run in _replays(values, lags, clock, step))
 
@@ -60,15 +81,20 @@ def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges[::2], edges[1::2]
 
 
-def _flat_runs(values: np.ndarray, hour: np.ndarray, step: float) -> Iterator[tuple[np.ndarray, bool]]:
-    """Runs of one value that last a day, or that are too long for these hours; an empty road at night is not."""
+def _flat_runs(
+    values: np.ndarray, hour: np.ndarray, seen: np.ndarray, step: float
+) -> Iterator[tuple[np.ndarray, bool]]:
+    """Runs of one value that last a day, or that are too long for these hours; an empty road at night is not.
+
+    The `values` are those of the `seen` rows.
+    """
     same = values[1:] == values[:-1]
     starts, ends = _runs(same)
     length, zero = (ends - starts + 1) * step, values[starts] == 0
     long = (ends - starts >= _LEAST_READINGS - 1) & (length >= np.where(zero, _DEAD_FOR, _STUCK_FOR))
     if not long.any():
         return
-    starts, ends, length, zero, hour = starts[long], ends[long], length[long], zero[long], hour[1:]
+    starts, ends, length, zero, hour = starts[long], ends[long], length[long], zero[long], hour[seen][1:]
 
     def surprise_of(goes_on: np.ndarray) -> np.ndarray:
         chance = (np.bincount(hour, goes_on) + 1) / (np.bincount(hour) + 1)
@@ -84,7 +110,8 @@ def _flat_runs(values: np.ndarray, hour: np.ndarray, step: float) -> Iterator[tu
     quiet = zero & (missed < _LEAST_SURPRISE) & values.any()
     faulty = (surprise >= _LEAST_SURPRISE) | (days_long & ~quiet)
     clear = zero | (length >= DAY / 2) | (surprise >= _CLEAR_EACH * (ends - starts))
-    yield from ((np.arange(starts[n], ends[n] + 1), bool(clear[n])) for n in np.flatnonzero(faulty))
+    rows = np.flatnonzero(seen)
+    yield from ((rows[starts[n] : ends[n] + 1], bool(clear[n])) for n in np.flatnonzero(faulty))
 
 
 def _may_replay(values: np.ndarray, earlier: np.ndarray) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 
 from datamodules.clock import DAY, elapsed_steps, wall_clock
 from datamodules.split import Split
-from zoo.alarms.events import group_flags, group_readings
+from zoo.alarms.events import group_flags
+from zoo.alarms.groups import group_readings
 from zoo.evaluation.estimates import Undefined
 from zoo.evaluation.forecasts import forecast_errors
 from zoo.evaluation.gaps import imputation_errors
@@ -20,10 +21,10 @@ from zoo.result import Detection
 
 def evaluate(found: Detection, split: Split | None = None) -> dict[str, Any]:
     """What goes into `metrics.json`. With a split, accuracy is that of its test part."""
-    data, scores, flags = found.data, found.scores.to_numpy(), found.flags.to_numpy()
-    scored = ~np.isnan(scores)
-    figures = Figures()
+    data, figures = found.data, Figures()
     if data.labels is not None and (split is None or split.test.any()):
+        scores, flags = found.scores.to_numpy(), found.flags.to_numpy()
+        scored = ~np.isnan(scores)
         mask = scored if split is None else scored & split.test
         figures = reading_metrics(scores[mask], flags[mask], data.labels[mask])
         figures.add(
@@ -46,14 +47,14 @@ def evaluate(found: Detection, split: Split | None = None) -> dict[str, Any]:
     if data.incidents is not None and (split is None or split.test.any()):
         figures.join(log_metrics(found, True if split is None else split.test))
     if split is not None and split.listed_events is not None:
-        figures.update(found_in_top(scores, data, split.listed_events))
+        figures.update(found_in_top(found.scores.to_numpy(), data, split.listed_events))
     faults = int(found.events["fault"].sum())
     return {
         **figures,
         "threshold": found.threshold,
         "readings": int(data.observed.sum()),
-        "unscored": int((data.observed & ~scored).sum()),
-        "flagged": int(flags.sum()),
+        "unscored": found._counts.unscored,
+        "flagged": int(found._counts.by_step["flagged"].sum()),
         "events": len(found.events) - faults,
         "faults": faults,
     }

@@ -1,6 +1,5 @@
 """When and where anomalies are likely (He et al., sections 5.2 and 5.3)."""
 
-import numpy as np
 import pandas as pd
 
 from datamodules.days_off import holiday_mask, keeps_holidays
@@ -12,26 +11,17 @@ def by_time(found: Detection) -> pd.DataFrame:
     times, country = found.data.times, found.data.country
     keys = {"weekday": times.day_of_week, "hour": times.hour}
     keys = keys if not keeps_holidays(country) else {"holiday": holiday_mask(times, country), **keys}
-    counts = pd.DataFrame({**keys, **{name: marks.sum(axis=1) for name, marks in _marks(found).items()}})
+    counts = pd.DataFrame({**keys, **found._counts.by_step})
     return _with_shares(counts.groupby(list(keys), as_index=False).sum())
 
 
 def by_sensor_and_year(found: Detection) -> pd.DataFrame:
-    years, marks = found.data.times.year, _marks(found)
+    counts = found._counts
     tables = [
-        pd.DataFrame(
-            {"sensor": found.data.sensors, "year": year} | {k: m[years == year].sum(axis=0) for k, m in marks.items()}
-        )
-        for year in years.unique()
+        pd.DataFrame({"sensor": found.data.sensors, "year": year} | {k: each[n] for k, each in counts.by_year.items()})
+        for n, year in enumerate(counts.years)
     ]
     return _with_shares(pd.concat(tables, ignore_index=True))
-
-
-def _marks(found: Detection) -> dict[str, np.ndarray]:
-    scored, labels = found.scores.notna().to_numpy(), found.data.labels
-    return {"readings": scored, "flagged": found.flags.to_numpy()} | (
-        {} if labels is None else {"labelled": labels & scored}
-    )
 
 
 def _with_shares(counts: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,6 @@ import pandas as pd
 from datamodules.clock import months_in
 from datamodules.data import TrafficData
 from datamodules.quantities import SPEED, TRAVEL_TIME
-from zoo.alarms.faults import Fault
 from zoo.findings import words
 from zoo.findings.background import Background
 from zoo.findings.changes import find_changes
@@ -21,24 +20,22 @@ from zoo.findings.finding import CLOCK, HOLIDAY, INCIDENT, LASTING, WIDE, Findin
 from zoo.findings.holidays import with_holiday_jams
 from zoo.findings.hours import dates_of
 from zoo.findings.incidents import Flags, find_incidents, most_told
+from zoo.findings.jams import follow_alarms
 from zoo.findings.lasting import tell_change
 from zoo.findings.merging import merged, without_echoes
 from zoo.findings.months import monthly_curve, monthly_findings
 from zoo.findings.problems import data_problems
-from zoo.findings.queues import Queues
 from zoo.findings.shared import holiday_findings, network_findings
-from zoo.findings.surveys import Part, side_by_side, survey_each
-from zoo.findings.usual import Usual
+from zoo.findings.surveys import Part, side_by_side
 
 _MAY_SEE_A_CLOCK_CHANGE = 28  # days
 _MORE_QUEUES = 5  # times as many as other incidents are told, since each is likely a crash or a breakdown
-_JAM = 0.3  # the share of the usual speed that is lost in a jam that set in without an alarm
 
 
 class Account:
     """
     Args:
-        known, faults: See `Survey`.
+        parts: Its `survey_each`.
 
     Attributes:
         findings: The unexplained traffic by its impact, then the holidays, then the problems of the data.
@@ -48,8 +45,8 @@ class Account:
         months: Those in a step, if it is a calendar step; else zero.
     """
 
-    def __init__(self, data: TrafficData, known: Usual | None, faults: list[Fault], model: Flags) -> None:
-        self.data, self._parts, self._road = data, survey_each(data, known, faults), Road(data)
+    def __init__(self, data: TrafficData, parts: list[Part], model: Flags) -> None:
+        self.data, self._parts, self._road = data, parts, Road(data)
         self.months, self._expected = months_in(self._parts[0].survey.hours.step), model.expected
         self._backgrounds = [] if self.months else [Background(part.survey) for part in self._parts]
         self.main, survey = self._parts[0].columns, self._parts[0].survey
@@ -78,27 +75,18 @@ class Account:
 
     def _queues(self, model: Flags) -> tuple[list[Finding], int, Flags]:
         """The worst queues, how many more there are, and in place of the model's flags the other jams."""
-        road, sound = self._road, side_by_side(self._parts, [part.survey.sound for part in self._parts])
-        queues = Queues(road, model.flags, sound, model.expected)
-        if queues.routine:
-            alarms = words.plural(queues.routine, "alarm")
-            self.remarks.append(f"{alarms} led to no queue beyond the usual jams.")
-        most = _MORE_QUEUES * most_told(len(road.sites) * len(self._parts[0].survey.days) / 7)
-        worst = sorted(queues.findings, key=lambda each: -each.impact)[:most]
-        slowness, paced = np.zeros(sound.shape, dtype=np.float32), road.columns >= 0
-        slowness[:, road.columns[paced]] = (1 - queues.paces / queues.usual)[:, paced]
-        jams = (slowness > _JAM) & sound
-        jams[:, road.columns[paced]] &= (~queues.claimed & (queues.paces < queues.limit))[:, paced]
-        return worst, len(queues.findings) - len(worst), Flags(jams, slowness, _JAM, model.expected)
+        sound = side_by_side(self._parts, [part.survey.sound for part in self._parts])
+        most = _MORE_QUEUES * most_told(len(self._road.sites) * len(self._parts[0].survey.days) / 7)
+        worst, untold, routine, jams = follow_alarms(self._road, model, sound, most)
+        if routine:
+            self.remarks.append(f"{words.plural(routine, 'alarm')} led to no queue beyond the usual jams.")
+        return worst, untold, jams
 
     def _of_part(self, part: Part, background: Background, model: Flags) -> tuple[list[Finding], int]:
+        model = model.of(part.columns)
         if self.months:
-            flags, scores, expected = (each[:, part.columns] for each in (model.flags, model.scores, model.expected))
-            found = [*monthly_findings(part.survey, Flags(flags, scores, model.threshold, expected))]
-            found += data_problems(part.survey)
+            found = [*monthly_findings(part.survey, model), *data_problems(part.survey)]
             return [each.moved(part.columns.tolist()) for each in found], 0
-        if len(self._parts) > 1:
-            model = model._replace(flags=model.flags[:, part.columns], scores=model.scores[:, part.columns])
         changes = find_changes(background)
         large = [told for change in changes if (told := tell_change(background, change))]
         large += [*holiday_findings(background, changes), *network_findings(background, changes)]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from datamodules.blocks.views import view
 from datamodules.clock import HOUR
 from datamodules.data import TrafficData
 from datamodules.graphs import to_metres
@@ -67,10 +68,11 @@ class Road:
             for side in (1, 0):
                 self.lengths[sites.downstream[side]] = np.linalg.norm(np.subtract(*points[sites.downstream]), axis=1)
 
-    def paces(self, table: np.ndarray) -> np.ndarray:
+    def paces(self, table: np.ndarray, places: list[int] | slice = slice(None)) -> np.ndarray:
         """From (T, N) readings to (T, P) speeds, or the inverse of travel times."""
-        own = np.where(self.columns >= 0, table[:, self.columns], np.nan).astype(np.float32)
-        own[:, self._timed] = divide(1, own[:, self._timed])
+        columns, timed = self.columns[places], self._timed[places]
+        own = np.where(columns >= 0, table[:, columns], np.nan).astype(np.float32)
+        own[:, timed] = divide(1, own[:, timed])
         return own
 
     def is_timed(self, place: int) -> bool:
@@ -114,7 +116,7 @@ class Road:
         margin = max(6, round(HOUR * 0.75 / self.data.step.total_seconds()), (last - first) // 4)
         rows = np.arange(max(0, first - margin), min(len(self.data.times), last + margin + 1))
         rows = rows[:: len(rows) // _MOST_ROWS + 1]
-        speeds, title = self.paces(self.data.values[rows])[:, path], "Speed"
+        speeds, title = self.paces(view(self.data.values, rows), path), "Speed"
         if self._timed[path].any():
             measured = self._timed[path].all() and np.isfinite(self.sites.lengths[path]).all()
             speeds = speeds * (

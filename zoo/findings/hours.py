@@ -1,6 +1,7 @@
 """The readings by day and hour, which is fine enough for all but incidents."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,8 @@ class Hours:
     def means(self, values: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """(D, hours, N) float32: the mean of the `usable` ones among (T, N) `values`, or NaN."""
         rows, cells = len(values), len(self.days) * self.per_day
+        if self._one_each:
+            return self._spread_out(np.where(usable, values, np.nan), np.float32("nan"))
         gather = sparse.csr_array((np.ones(rows, np.float32), (self.cell, np.arange(rows))), (cells, rows))
         means, width = np.empty((cells, values.shape[1]), np.float32), max(16, _CELLS_AT_ONCE // rows)
         for first in range(0, values.shape[1], width):
@@ -54,6 +57,26 @@ class Hours:
                 sums = gather @ np.where(usable[some], values[some], 0).astype(np.float32)
                 means[some] = sums / (gather @ usable[some].astype(np.float32))
         return means.reshape(len(self.days), self.per_day, -1)
+
+    def any(self, marks: np.ndarray) -> np.ndarray:
+        """(D, hours, N) whether any of the (T, N) `marks` is in that hour."""
+        merged = marks if self._one_each else np.logical_or.reduceat(marks, self._cells[1])
+        return self._spread_out(merged, np.False_)
+
+    @cached_property
+    def _cells(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those that have a row, and the first of each."""
+        return np.unique(self.cell, return_index=True)
+
+    @cached_property
+    def _one_each(self) -> bool:
+        return bool((np.diff(self.cell) > 0).all())
+
+    def _spread_out(self, table: np.ndarray, empty: np.generic) -> np.ndarray:
+        spread = np.full((len(self.days) * self.per_day, table.shape[1]), empty)
+        with np.errstate(over="ignore"):
+            spread[self._cells[0]] = table
+        return spread.reshape(len(self.days), self.per_day, -1)
 
     def rows(self, first_cell: int, last_cell: int) -> tuple[int, int]:
         """The first and last row in these hours."""

@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from datamodules.blocks.table import blocks_of, cells_of, present
+from datamodules.blocks.views import view
+from datamodules.blocks.work import progress
 from datamodules.clock import HOUR
-from zoo.alarms.events import group_readings, wide_steps
+from zoo.alarms.events import wide_steps
+from zoo.alarms.groups import group_cells, ranges
 from zoo.findings import joins
 from zoo.findings.arrays import clusters
 from zoo.findings.background import Background
@@ -32,6 +36,10 @@ class Flags(NamedTuple):
     expected: np.ndarray
     onsets: bool = False
 
+    def of(self, columns: np.ndarray) -> "Flags":
+        flags, scores, expected = (view(each, columns=columns) for each in (self.flags, self.scores, self.expected))
+        return self._replace(flags=flags, scores=scores, expected=expected)
+
 
 def most_told(sensor_weeks: float) -> int:
     """Real traffic has small incidents without end, and a reader's patience grows far slower than the data."""
@@ -55,14 +63,12 @@ def find_incidents(
 ) -> tuple[list[Finding], int]:
     """The clearest, and how many more there are."""
     survey, data = background.survey, background.survey.data
-    cells = _unexplained(background, model.flags & survey.sound, changes, larger)
+    cells, scored = _unexplained(background, model.flags, changes, larger), present(model.scores).sum(axis=1)
     for falling in (True, False):
         own = np.flatnonzero((cells.observed < cells.usual) == falling)
-        own = own[np.lexsort([cells.row[own], cells.column[own]])]
-        marked = np.zeros_like(model.flags)
-        marked[cells.row[own], cells.column[own]] = True
-        lulls, wide = _lulls(cells.at(own), model, survey.hours.step), wide_steps(marked, model.scores)
-        cells.group[own] = 2 * group_readings(data, marked, lulls, wide).group + falling
+        rows, columns = cells.row[own], cells.column[own]
+        lulls = _lulls(rows, columns, model, survey.hours.step)
+        cells.group[own] = 2 * group_cells(data, rows, columns, lulls, wide_steps(rows, scored)).group + falling
     cells = cells._replace(group=joins.in_time(background, cells))
 
     spells, most = cells.spells(_LEAST_EVIDENCE), most_told(len(data.sensors) * len(survey.days) / 7)
@@ -80,22 +86,18 @@ def find_incidents(
     return told, len(spells) - sum(map(len, joined))
 
 
-def _lulls(cells: Cells, model: Flags, step: int) -> np.ndarray:
-    """(T, N) the readings soon after a marked one through which an incident may go on."""
-    lulls = np.zeros_like(model.flags)
-    for shift in range(1, min(12, max(2, HOUR // step)) + 1):
-        later = np.minimum(cells.row + shift, len(lulls) - 1), cells.column
-        lulls[later] = model.scores[later] > model.threshold / 2
-    return lulls
+def _lulls(rows: np.ndarray, columns: np.ndarray, model: Flags, step: int) -> np.ndarray:
+    """Through how many readings since the marked one before an incident may have gone on. Only a short while counts."""
+    longest, between = min(12, max(2, HOUR // step)), np.diff(rows) - 1
+    pairs = np.flatnonzero((np.diff(columns) == 0) & (between > 0) & (between <= longest + 1))
+    lengths = between[pairs].clip(max=longest)
+    high = model.scores[ranges(rows[pairs] + 1, lengths), columns[pairs].repeat(lengths)] > model.threshold / 2
+    return np.bincount((pairs + 1).repeat(lengths)[high], minlength=len(rows))
 
 
 def _unexplained(background: Background, flags: np.ndarray, changes: list[Change], larger: list[Finding]) -> Cells:
-    """The flagged readings that are still far off."""
+    """The flagged readings that are still far off, in order of sensor and then time."""
     survey, hours = background.survey, background.survey.hours
-    rows, columns = np.nonzero(flags)
-    observed, usual = survey.data.values[rows, columns], background.usual_at(rows, columns)
-    day, hour = np.divmod(hours.cell[rows], hours.per_day)
-
     doubt = np.ones(background.level.shape, dtype=np.float32)
     for change in changes:
         doubt[change.first : change.last + 1, list(change.levels)] = _UNSETTLED
@@ -107,7 +109,16 @@ def _unexplained(background: Background, flags: np.ndarray, changes: list[Change
     for finding in larger:  # a few sensors cannot tell what the day did to each of them
         if finding.levels is None:
             shared[finding.spans[0][0] : finding.spans[0][1] + 1] = _UNSETTLED**2 if background.is_network else np.inf
-    spread = survey.spread[hour, columns] * np.maximum(doubt[background.here[day], columns], shared[rows])
-    distance = np.abs(root(observed) - root(usual)) / spread
-    far = is_far(observed, usual, distance, survey.speeds[columns])
-    return Cells(rows, columns, observed, usual, distance**2 / hours.steps_each, np.zeros_like(rows)).at(far)
+
+    def in_block(block: slice) -> Cells:
+        rows, columns = cells_of(flags[:, block])
+        sound = survey.sound[rows, columns + block.start]
+        rows, columns = rows[sound], columns[sound] + block.start
+        observed, usual = survey.data.values[rows, columns].astype(float), background.usual_at(rows, columns)
+        day, hour = np.divmod(hours.cell[rows], hours.per_day)
+        spread = survey.spread[hour, columns] * np.maximum(doubt[background.here[day], columns], shared[rows])
+        distance = np.abs(root(observed) - root(usual)) / spread
+        far = is_far(observed, usual, distance, survey.speeds[columns])
+        return Cells(rows, columns, observed, usual, distance**2 / hours.steps_each, np.zeros_like(rows)).at(far)
+
+    return Cells(*map(np.concatenate, zip(*map(in_block, progress("Incidents", blocks_of(flags))), strict=True)))

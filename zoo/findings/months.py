@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from datamodules.clock import YEAR, elapsed_steps, months_in
-from zoo.alarms.events import group_readings, is_wide, wide_steps
+from zoo.alarms.events import is_wide
+from zoo.alarms.groups import group_readings
 from zoo.findings import words
 from zoo.findings.arrays import divide
 from zoo.findings.curves import Curve
@@ -24,7 +25,8 @@ def monthly_findings(survey: Survey, model: Flags) -> Iterator[Finding]:
     far = survey.sound & (np.abs(off) > _LEAST_CHANGE * np.abs(model.expected))
     for side in (off < 0, off > 0):
         marked, goes_on = model.flags & far & side, far & side & (model.scores > model.threshold / 2)
-        rows, columns, group, size = group_readings(data, marked, goes_on, wide_steps(marked, model.scores))
+        wide = is_wide(marked.sum(axis=1), (~np.isnan(model.scores)).sum(axis=1))
+        rows, columns, group, size = group_readings(data, marked, goes_on, wide)
         for each in range(size):
             yield _tell(survey, model.expected, rows[group == each], columns[group == each])
 
@@ -40,7 +42,7 @@ def _tell(survey: Survey, expected: np.ndarray, rows: np.ndarray, cells: np.ndar
     last = _end_of_change(survey, columns, first, flagged, change) if lasting else flagged
     start, end = data.times[first], data.times[last]
 
-    wide = bool(is_wide(np.bincount(rows - first), survey.sound[first : flagged + 1].sum(axis=1)).any())
+    wide = bool(is_wide(np.bincount(rows - first), survey.sound_by_step[first : flagged + 1]).any())
     where, several = survey.subject(ranked)
     if wide:
         where, several = f"The {survey.what} at {len(columns):,} sensors across the network", False

@@ -27,11 +27,19 @@ Reach = dict[int, list[int]]
 """The places that are in the queue, by row."""
 
 
+def reach_in_steps(step: float) -> tuple[int, int]:
+    """How far before and after an alarm the rows lie that bear on its queue."""
+    back, ahead = _BEFORE[0] + _GAP + _DAILY_JAM, _LONGEST + _DAILY_JAM
+    return int(back // max(step, 1)) + 4, int(ahead // max(step, 1)) + 4
+
+
 class Queues:
     """A queue is what is slower than both the daily jam and the road before the alarm, and reaches back from there.
 
     Args:
-        alarms, sound, expected: (T, N).
+        rows: The span of the data that it covers, and from whose start all its rows count.
+        sound, expected: (T, N), of that span.
+        free: (P,) the highest pace that is ever expected.
 
     Attributes:
         findings: In order of time.
@@ -40,26 +48,31 @@ class Queues:
         routine: How many alarms led to no queue.
     """
 
-    def __init__(self, road: Road, alarms: np.ndarray, sound: np.ndarray, expected: np.ndarray) -> None:
+    def __init__(self, road: Road, rows: slice, sound: np.ndarray, expected: np.ndarray, free: np.ndarray) -> None:
         data = road.data
         self.road, self.step = road, max(1.0, data.step.total_seconds())
-        self.tick = elapsed_steps(data.times, data.step)
-        self.values = pd.DataFrame(np.where(sound, data.values, np.nan)).ffill(limit=self._steps(_GAP)).to_numpy()
-        self.paces, usual = road.paces(self.values), road.paces(expected)
+        self.times = data.times[rows]
+        self.tick = elapsed_steps(self.times, data.step)
+        self.values = pd.DataFrame(np.where(sound, data.values[rows], np.nan)).ffill(limit=self._steps(_GAP)).to_numpy()
+        self.paces, usual = np.ascontiguousarray(road.paces(self.values)), road.paces(expected)
         self.usual = minimum_filter1d(np.nan_to_num(usual, nan=np.inf), 2 * int(_DAILY_JAM // self.step) + 1, axis=0)
-        self.limit = self.usual * np.where(self.usual < _SLOW * np.fmax.reduce(usual), _SLOW_IN_A_JAM, _SLOW)
+        self.limit = self.usual * np.where(self.usual < _SLOW * free, _SLOW_IN_A_JAM, _SLOW)
         self.claimed = np.zeros(self.paces.shape, dtype=bool)
         self.findings, self.routine = list[Finding](), 0
-        alarms = road.sites.highest(alarms) & (self.paces == self.paces)
-        for row, place in np.argwhere(alarms).tolist():
-            if self.claimed[row : row + self._steps(_PATIENCE) + 1, place].any():
-                continue
+
+    def follow(self, alarms: np.ndarray, rows: range) -> None:
+        """Those of the (T, N) `alarms` that are in these `rows`."""
+        alarms = self.road.sites.highest(alarms) & (self.paces == self.paces)
+        for row in filter(rows.__contains__, np.flatnonzero(alarms.any(axis=1)).tolist()):
             first, end = (max(0, row - self._steps(seconds)) for seconds in _BEFORE)
             before = mean(self.paces[first : max(end, first + (first < row))], 0)
-            if reach := self._follow(row, place, before):
-                self.findings.append(self._tell(reach, before))
-            else:
-                self.routine += not alarms[max(0, row - self._steps(_SAME_ALARM)) : row, place].any()
+            for place in np.flatnonzero(alarms[row]).tolist():
+                if self.claimed[row : row + self._steps(_PATIENCE) + 1, place].any():
+                    continue
+                if reach := self._follow(row, place, before):
+                    self.findings.append(self._tell(reach, before))
+                else:
+                    self.routine += not alarms[max(0, row - self._steps(_SAME_ALARM)) : row, place].any()
 
     def _steps(self, seconds: float) -> int:
         return max(1, round(seconds / self.step))
@@ -124,7 +137,7 @@ class Queues:
         over = self._extent(reach[longest])
         headline = f"A sudden queue at {road.sites.ids[origin]}{f', {over} long,' * (len(involved) > 1)} for {lasted}"
         fall = self._fall(origin, self.paces[rows, places], usual, places)
-        detail = f"{words.span(data.times[first], data.times[last], data.step)}: {fall}."
+        detail = f"{words.span(self.times[first], self.times[last], data.step)}: {fall}."
         detail += self._growth(reach, longest)
         ahead = road.ahead[origin]
         if (
@@ -139,8 +152,8 @@ class Queues:
         change = float(divide(usual.sum(), paces.sum()) if road.is_timed(origin) else paces.sum() / usual.sum()) - 1
         return Finding(
             kind=INCIDENT,
-            start=data.times[first],
-            end=data.times[last],
+            start=self.times[first],
+            end=self.times[last],
             spans=[(first, last)],
             columns=road.columns[order].tolist(),
             change=change,

@@ -1,10 +1,14 @@
 """The first look at the readings, whatever the model: what is wrong with them, and what is usual in the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
+from datamodules.blocks.table import cells_of, pieces, width_for
+from datamodules.blocks.views import by_row, with_cells
+from datamodules.blocks.work import by_blocks
 from datamodules.clock import HOUR, months_in
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask, keeps_holidays
@@ -35,6 +39,7 @@ class Survey:
         faults: Those, without the closures and with the impossible readings.
         sound: (T, N) the readings that are there, and neither faulty nor under a wrong clock.
         means: (D, hours, N) of the sound readings.
+        present: (D, hours, N) whether there is any reading, sound or not.
         shifts: (D, N) the hours by which a clock is ahead.
         level: (D, N) the logarithm of each day's traffic over the usual week's.
         counts, speeds: (N,) whether the readings add up, and whether they are speeds.
@@ -43,55 +48,76 @@ class Survey:
 
     def __init__(self, data: TrafficData, known: Usual | None = None, faults: list[Fault] | None = None) -> None:
         self.data, self.hours = data, Hours.of(data, int(data.step.total_seconds()) or (known.step if known else HOUR))
-        self.known = known = None if known is None else known.for_sensors(data.sensors)
-        self.days = days = self.hours.days
+        self.known = None if known is None else known.for_sensors(data.sensors)
+        self.days = self.hours.days
         quantities = data.sites.quantities
         self.counts, self.speeds = quantities == FLOW, quantities == SPEED
-        self.ceiling = self._recalled("ceiling", ceilings(data.values, quantities))
-        self._set_aside(list(find_faults(data)) if faults is None else faults)
-
-        self.means = self.hours.means(data.values, self.sound)
-        complete = known is not None and not np.isnan(known.week).any()
-        self.week = known.week if known and complete else self._recalled("week", learn_week(self.means, days))
-        self.level = daily_level(self.means, self.week[days % 7])
+        self._look(list(find_faults(data)) if faults is None else faults)
         self._reopen(quiet_among(self.faults, self.hours, self.week, self.level, self.counts))
         self._reopen(closures_among(self.faults, data, self.hours, self.means, self.week, self.level))
         self._check_clocks()
 
-    def _recalled(self, name: str, learnt: np.ndarray) -> np.ndarray:
-        kept = learnt if self.known is None else getattr(self.known, name)
-        return np.where(kept == kept, kept, learnt)
+    def _recalled(self, name: str, columns: slice, learn: Callable[[], np.ndarray]) -> np.ndarray:
+        if self.known is None:
+            return learn()
+        kept = getattr(self.known, name)[..., columns]
+        return np.where(kept == kept, kept, learn()) if np.isnan(kept).any() else kept
 
-    def _set_aside(self, faults: list[Fault]) -> None:
-        wrong = impossible(self.data.values, self.ceiling) & (self.data.paths is None)
-        self.faults = [fault for fault in faults if fault.clear and not wrong[fault.rows, fault.column].all()]
+    def _look(self, faults: list[Fault]) -> None:
+        """All that each sensor shows by itself."""
+        data, hours, of = self.data, self.hours, np.array([fault.column for fault in faults], dtype=int)
+
+        def in_block(block: slice) -> dict[str, np.ndarray]:
+            values, kept = data.values[:, block], np.zeros(len(faults), dtype=int)
+            ceiling = self._recalled("ceiling", block, lambda: ceilings(values, data.sites.quantities[block]))
+            wrong, observed = impossible(values, ceiling), ~np.isnan(values)
+            wrong &= data.paths is None
+            sound = observed & ~wrong
+            if self.speeds[block].any():
+                sound &= ~(self.speeds[block] & (values == 0))  # then no vehicle passed
+            for number in np.flatnonzero((of >= block.start) & (of < block.stop)):
+                cells = faults[number].rows, of[number] - block.start
+                kept[number] = faults[number].clear and not wrong[cells].all()
+                sound[cells] &= not kept[number]
+            means, (rows, columns) = hours.means(values, sound), cells_of(wrong)
+            week = self._recalled("week", block, lambda: learn_week(means, self.days))
+            tables = {"ceiling": ceiling, "sound": sound, "means": means, "present": hours.any(observed), "week": week}
+            level = daily_level(means, week[self.days % 7])
+            return tables | {"level": level, "kept": kept, "impossible": np.stack([rows, columns + block.start])}
+
+        found = by_blocks("Surveying", data.values, in_block, large=["sound"], summed=["kept"])
+        self.ceiling, self.sound, self.present = found["ceiling"], found["sound"], found["present"]
+        self.means, self.week, self.level = found["means"], found["week"], found["level"]
+        self.faults, (rows, columns) = list(compress(faults, found["kept"])), found["impossible"]
+        sensors, firsts = np.unique(columns, return_index=True)
         self.faults += [
-            Fault("impossible", n, np.flatnonzero(wrong[:, n])) for n in np.flatnonzero(wrong.any(0)).tolist()
+            Fault("impossible", *each) for each in zip(sensors.tolist(), np.split(rows, firsts)[1:], strict=True)
         ]
-        self.sound = self.data.observed & ~(self.speeds & (self.data.values == 0))  # then no vehicle passed
-        for fault in self.faults:
-            self.sound[fault.rows, fault.column] = False
 
     def _reopen(self, closures: list[Fault]) -> None:
         """Their zeros are traffic after all."""
-        self.faults = [fault for fault in self.faults if not any(fault is closure for closure in closures)]
-        for closure in closures:
-            self.sound[closure.rows, closure.column] = True
-        if columns := sorted({closure.column for closure in closures}):
+        reopened = set(map(id, closures))
+        self.faults = [fault for fault in self.faults if id(fault) not in reopened]
+        self.sound = with_cells(self.sound, [(closure.rows, closure.column) for closure in closures], True)
+        touched = np.unique([closure.column for closure in closures])
+        for columns in (touched[some] for some in pieces(len(touched), width_for(len(self.sound)))):
             self.means[..., columns] = self.hours.means(self.data.values[:, columns], self.sound[:, columns])
             self.level[:, columns] = daily_level(self.means[..., columns], self.week[..., columns][self.days % 7])
 
     def _check_clocks(self) -> None:
-        scale = np.exp(np.nan_to_num(running_median(self.level, _SETTLED)))
-        some = evenly(len(self.data.sensors), SENSORS_FOR_NETWORK)
-        self._network = clocks.network_series(self.means[..., some], self.week[..., some], scale[:, some])
-        own = clocks.find_shifts(self.means, self.week, self.days, scale, clocks.SENSOR)
-        shared = clocks.find_shifts(*self._network, self.days, np.ones_like(scale[:, :1]), clocks.NETWORK)
-        self.shifts = np.where(shared != 0, shared, own) * ~np.isnan(self.means).all(axis=1)
+        def in_block(block: slice) -> dict[str, np.ndarray]:
+            means, scale = self.means[..., block], np.exp(np.nan_to_num(running_median(self.level[:, block], _SETTLED)))
+            own = clocks.find_shifts(means, self.week[..., block], self.days, scale, clocks.SENSOR)
+            return {"scale": scale, "shifts": own, "heard": ~np.isnan(means).all(axis=1)}
+
+        found, some = by_blocks("Clocks", self.data.values, in_block), evenly(len(self.counts), SENSORS_FOR_NETWORK)
+        self._network = clocks.network_series(self.means[..., some], self.week[..., some], found["scale"][:, some])
+        shared = clocks.find_shifts(*self._network, self.days, np.ones_like(self.level[:, :1]), clocks.NETWORK)
+        self.shifts = np.where(shared != 0, shared, found["shifts"]) * found["heard"]
         if self.shifts.any():
             wrong = self.shifts != 0
             self.level[wrong] = self.means.transpose(0, 2, 1)[wrong] = self._network[0][shared[:, 0] != 0] = np.nan
-            self.sound &= ~wrong[self.hours.cell // self.hours.per_day]
+            self.sound = self.sound & by_row(~wrong, self.hours.cell // self.hours.per_day, self.sound)
 
     def subject(self, columns: Sequence[int] | None) -> tuple[str, bool]:
         """Some sensors, or the whole network, to begin a sentence with; and whether that is a plural."""
@@ -121,18 +147,16 @@ class Survey:
         return np.where(self.counts[columns], observed - usual, share * hours)
 
     @cached_property
-    def present(self) -> np.ndarray:
-        """(D, hours, N) whether there is any reading, sound or not."""
-        cells, first = np.unique(self.hours.cell, return_index=True)
-        present = np.zeros(self.means.shape, dtype=bool)
-        observed = self.data.observed
-        merged = observed if len(cells) == len(observed) else np.logical_or.reduceat(observed, first)
-        present.reshape(-1, observed.shape[1])[cells] = merged
-        return present
+    def sound_by_step(self) -> np.ndarray:
+        return self.sound.sum(axis=1)
 
     @cached_property
     def spread(self) -> np.ndarray:
-        return self._recalled("spread", learn_spread(self.means, self.week, self.days, self.level, self.counts))
+        def in_block(block: slice) -> dict[str, np.ndarray]:
+            tables = self.means[..., block], self.week[..., block], self.days, self.level[:, block], self.counts[block]
+            return {"spread": self._recalled("spread", block, lambda: learn_spread(*tables))}
+
+        return by_blocks("Usual spread", self.data.values, in_block)["spread"]
 
     @cached_property
     def inferred_calendar(self) -> str | None:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from datamodules.blocks.table import in_blocks
+from datamodules.blocks.views import joined, view
 from datamodules.data import TrafficData
 from datamodules.days_off import NO_COUNTRY
 from datamodules.quantities import QUANTITIES
-from zoo.alarms.faults import Fault
+from zoo.alarms.faults import Fault, find_faults
 from zoo.findings.survey import Survey
 from zoo.findings.usual import BY_SENSOR, Usual
 
@@ -21,6 +23,16 @@ class Part(NamedTuple):
     columns: np.ndarray
     survey: Survey
     summed: bool = False
+
+
+class Surveyed(NamedTuple):
+    faults: list[Fault]
+    parts: list[Part]
+
+    @classmethod
+    def of(cls, data: TrafficData) -> "Surveyed":
+        faults = list(find_faults(data))
+        return cls(faults, survey_each(data, None, faults))
 
 
 def survey_each(data: TrafficData, known: Usual | None = None, faults: list[Fault] | None = None) -> list[Part]:
@@ -46,7 +58,8 @@ def side_by_side(parts: list[Part], tables: list[np.ndarray]) -> np.ndarray:
     """A table of each part, whose last axis is its sensors, as one of the whole data."""
     if len(parts) == 1:
         return tables[0]
-    return np.concatenate(tables, axis=-1)[..., np.argsort(np.concatenate([part.columns for part in parts]))]
+    order = np.argsort(np.concatenate([part.columns for part in parts]))
+    return view(joined(tables, 1), columns=order) if in_blocks(tables[0]) else np.concatenate(tables, -1)[..., order]
 
 
 def usual_of(data: TrafficData, parts: list[Part]) -> Usual:

@@ -29,7 +29,7 @@ def tell_incident(background: Background, cells: Cells) -> Finding:
     start, end = data.times[first], data.times[last]
     earliest = [n for n in order if rows[which == n].min() == first]
     origin = int(columns[earliest[0]]) if len(earliest) < len(columns) or len(columns) == 1 else None
-    wide = bool(is_wide(np.bincount(rows - first), survey.sound[first : last + 1].sum(axis=1)).any())
+    wide = bool(is_wide(np.bincount(rows - first), survey.sound_by_step[first : last + 1]).any())
     where, several = survey.subject(ranked[: int(main.sum())])
     if wide:
         where, several = f"The {survey.what} at {len(columns):,} sensors across the network", False

@@ -33,7 +33,7 @@ def changes(found: Detection, account: Account, finding: Finding) -> np.ndarray:
     if len(finding.columns) == 1 or (finding.kind != INCIDENT and length >= _MOST_OF_A_DAY):
         return by_sensor(account, finding)
     cells = slice(finding.spans[0][0], finding.spans[-1][1] + 1), list(finding.columns)
-    return relative(found.data.values[cells], found.expected.to_numpy()[cells], axis=0)
+    return relative(found.data.values[cells], found._tables.expected[cells], axis=0)
 
 
 def heatmap(found: Detection, account: Account) -> Figure:

@@ -6,7 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from datamodules import Graph, TrafficData
 from tests.support import table
-from zoo.alarms.events import find_events, group_readings
+from zoo.alarms.events import find_events
+from zoo.alarms.groups import group_readings
 
 ROAD = Graph.from_edges(np.array([[0, 1], [1, 2]]), 4)  # sensor 3 stands alone
 

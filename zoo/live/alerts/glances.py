@@ -12,6 +12,7 @@ from zoo.findings.account import Account
 from zoo.findings.arrays import divide, total
 from zoo.findings.finding import CLOCK, FAULT, HOLIDAY, INCIDENT, LASTING, OUTAGE, Finding
 from zoo.findings.incidents import Flags, is_far
+from zoo.findings.surveys import survey_each
 from zoo.findings.usual import root
 from zoo.live.alerts.ledger import Alert, Family, Ledger, alert_of, amended, columns_of
 from zoo.live.alerts.scene import Scene
@@ -148,7 +149,7 @@ class Glances:
         flags = (scores > scene.threshold) & judged
         model = Flags(flags, scores, scene.threshold, self._expected(recent, columns), self._queues)
         weights, found = dict(zip(marked.tolist(), evidence.tolist(), strict=True)), list[tuple[Alert, bool]]()
-        for finding in Account(data, scene.known(data, recent, columns), [], model).findings:
+        for finding in Account(data, survey_each(data, scene.known(data, recent, columns), []), model).findings:
             family = family_of(finding, len(columns))
             if family == "incident" and judged[finding.columns[0]]:
                 alert = alert_of(finding.moved(columns.tolist()), family)

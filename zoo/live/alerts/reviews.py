@@ -7,7 +7,7 @@ from zoo.alarms.faults import find_faults
 from zoo.findings.account import Account
 from zoo.findings.incidents import Flags
 from zoo.findings.levels import LEAST_DAYS
-from zoo.findings.surveys import usual_of
+from zoo.findings.surveys import survey_each, usual_of
 from zoo.live.alerts import failures
 from zoo.live.alerts.glances import family_of, fold_into_wide
 from zoo.live.alerts.ledger import Alert, Ledger, alert_of, amended, columns_of
@@ -31,12 +31,8 @@ def review(scene: Scene, ledger: Ledger, now: int, began: int) -> None:
         if not (each.kind == "dead" and each.column in closed and _early(each.rows, data.observed[:, each.column]))
     ]
     flags = (recent.scores > cutoff) & (not scene.model.onsets_only)
-    account = Account(
-        data,
-        scene.known(data, recent, columns, days=True),
-        faults,
-        Flags(flags, recent.scores, cutoff, recent.expected),
-    )
+    parts = survey_each(data, scene.known(data, recent, columns, days=True), faults)
+    account = Account(data, parts, Flags(flags, recent.scores, cutoff, recent.expected))
     scene.memory.remember(usual_of(data, account.parts), account.settled)
 
     since = max(midnight, began) - 1

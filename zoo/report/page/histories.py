@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from datamodules.blocks.table import blocks_of
 from datamodules.clock import DAY, HOUR, describe_seconds, from_wall_clock, wall_clock
 from datamodules.quantities import FLOW
 from zoo.findings.account import Account
@@ -31,18 +32,24 @@ def histories(found: Detection, account: Account) -> tuple[list[dict[str, Any]],
     if step >= DAY:
         return views, ""
     room, clock = min(room - len(observed), _MOST_TIMES), wall_clock(data.times)
-    readings = data.frame_of(data.values), found.expected
     if len(clock) <= room:
-        return [*views, _view("Every reading", *readings, "expected")], ""
+        return [*views, _view("Every reading", data.frame_of(data.values), found.expected, "expected")], ""
     for seconds in _COARSER:
         if seconds > step and len(pd.unique(clock // seconds)) <= room:
             length = describe_seconds(seconds)
-            return [*views, _view(f"Mean over {length}", *_means(*readings, seconds), "expected")], _too_large(length)
+            return [*views, _view(f"Mean over {length}", *_means_of(found, seconds), "expected")], _too_large(length)
     return views, _too_large("a day")
 
 
 def _too_large(length: str) -> str:
     return f"To keep this page small, the finest view has a point for {length}; scores.parquet has every reading."
+
+
+def _means_of(found: Detection, seconds: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    data, tables = found.data, (found.data.values, found._tables.expected)
+    blocks = ([pd.DataFrame(table[:, block], data.times) for table in tables] for block in blocks_of(data.values))
+    observed, expected = zip(*(_means(a, b, seconds) for a, b in blocks), strict=True)
+    return pd.concat(observed, axis=1), pd.concat(expected, axis=1)
 
 
 def _means(observed: pd.DataFrame, usual: pd.DataFrame, seconds: int) -> tuple[pd.DataFrame, pd.DataFrame]:

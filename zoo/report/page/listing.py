@@ -78,6 +78,6 @@ def _entry(found: Detection, account: Account, finding: Finding) -> dict[str, An
 def _minutes(found: Detection, finding: Finding) -> np.ndarray:
     """How long after the finding's start each of its sensors was first flagged."""
     first, last = finding.spans[0][0], finding.spans[-1][1]
-    flags = found.flags.to_numpy()[first : last + 1, list(finding.columns)]
+    flags = found._tables.flags[first : last + 1, list(finding.columns)]
     began = found.data.times[first + flags.argmax(axis=0)] - finding.start
     return np.where(flags.any(axis=0), began.total_seconds() / 60, np.nan)

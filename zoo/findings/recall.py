@@ -1,0 +1,38 @@
+"""A model often scores the very data that it learnt from, and then one survey serves both."""
+
+import zlib
+from dataclasses import fields
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from datamodules.blocks.table import in_blocks
+from datamodules.data import TrafficData
+from zoo.findings.surveys import Surveyed
+from zoo.findings.usual import Usual
+
+_surveys: WeakKeyDictionary[Usual, tuple[TrafficData, int, Surveyed]] = WeakKeyDictionary()
+_ALIKE = ("sensors", "step", "country", "places", "quantities")
+_IRRELEVANT = ("labels", "incidents", "times")
+
+
+def remember(usual: Usual, data: TrafficData, surveyed: Surveyed) -> None:
+    """Until it is recalled, or the model lets go of what it learnt as `usual`."""
+    _surveys[usual] = data, _checksum(data), surveyed
+
+
+def recall(usual: Usual | None, data: TrafficData) -> Surveyed | None:
+    if usual is None or usual not in _surveys:
+        return None
+    learnt, checksum, surveyed = _surveys.pop(usual)
+    pairs = {each.name: (getattr(learnt, each.name), getattr(data, each.name)) for each in fields(data)}
+    same = all(a is b or name in _IRRELEVANT or (name in _ALIKE and a == b) for name, (a, b) in pairs.items())
+    same = same and learnt.times.dtype == data.times.dtype and learnt.times.equals(data.times)
+    return surveyed if same and checksum == _checksum(data) else None
+
+
+def _checksum(data: TrafficData) -> int:
+    """An array may have been changed in place."""
+    if in_blocks(data.values):
+        return 0
+    return zlib.crc32(np.ravel(data.values, order="K").data)
