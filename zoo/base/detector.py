@@ -53,7 +53,7 @@ class Detector(Method):
     def update(self, data: TrafficData | Any) -> "Detector":
         """Learn on from those sound readings of `data` that come after all that the model has learnt from."""
         self.require_updates()
-        data = self.read(data) if is_table(data) else data
+        data = (self.read(data) if is_table(data) else data).in_memory()
         readings, restore = self.arrange(data)[0], storage.way_back(self)
         try:
             with torch.no_grad():
@@ -142,8 +142,9 @@ class Detector(Method):
 
     @loops.eagerly
     def predict_step(self, batch: Any) -> Detection:
-        with ranks.together(self.shares_work):
-            return self.detect(self._datamodule.split.data)
+        data = self._datamodule.split.data
+        with ranks.together(loops.is_shared(self, data)):
+            return self.detect(data)
 
     def _log_once(self, numbers: dict[str, float]) -> None:
         self.log_dict(numbers, batch_size=1, sync_dist=True, reduce_fx="max")  # all ranks hold the same

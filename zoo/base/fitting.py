@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from datamodules.blocks.table import in_blocks
 from datamodules.clock import from_wall_clock
 from datamodules.data import TrafficData
 from datamodules.errors import require, some, warn
@@ -14,8 +15,9 @@ from datamodules.split import Split
 from zoo.base import storage
 from zoo.base.calibration import counted
 from zoo.base.method import Fit, Method
-from zoo.base.scoring import require_room
-from zoo.findings.surveys import side_by_side, survey_each, usual_of
+from zoo.base.scoring import as_it_takes, require_room
+from zoo.findings.recall import remember
+from zoo.findings.surveys import Surveyed, side_by_side, usual_of
 from zoo.inputs.layout import Layout, Placement
 from zoo.inputs.usual_week import UsualWeek, lacking
 from zoo.runtime import checkpoint
@@ -24,7 +26,7 @@ from zoo.runtime import checkpoint
 def take_on(model: Method, split: Split, device: torch.device, carry_on: bool) -> None:
     """With `carry_on`, the model keeps what it has learnt, if the sensors and the step are the same."""
     checkpoint.plain(model.hparams)
-    known, by_sensor = split.known, split.training_sensors
+    known, by_sensor = as_it_takes(model, split.known, len(split.data.times)), split.training_sensors
     complete = split.complete if model.scores_new_sensors else None
     if complete is not None:
         known, by_sensor = known.select(complete.sensors), None
@@ -42,18 +44,20 @@ def take_on(model: Method, split: Split, device: torch.device, carry_on: bool) -
     sensors = torch.ones(len(layout.sensors), dtype=torch.bool, device="cpu")
     if by_sensor is not None:
         sensors[placement.columns[placement.columns >= 0]] = torch.from_numpy(by_sensor[placement.columns >= 0])
-    model._rule.check(readings.labels, counted(model, readings, start, sensors))
+    if model._rule.uses_labels:
+        model._rule.check(readings.labels, counted(model, readings, start, sensors))
 
     if not carry_on:
         storage.forget(model)
     model.layout, model.cutoff = layout, None
-    model.check(readings)
-    require_room(model, max(len(readings), len(split.data.times)), len(layout.sensors), device)
+    in_spans = in_blocks(readings.values) and model._takes == "spans"
+    model.check(model._spans(readings)[0].of(readings) if in_spans else readings)
+    require_room(model, readings, max(len(readings), len(split.data.times)), device)
     if model.usual_week and not carry_on:
         need = lacking(readings.step, readings.days)
         require(need is None, f"{model.model_name()} with `usual_week` needs {need}.")
         model.keep_fields(UsualWeek.of(readings), "usual_week_")
-    model.readings, model.validation_start = model.given(readings).readings, start
+    model.readings, model.validation_start = readings if in_spans else model.given(readings).readings, start
     model.complete = None if complete is None else layout.arrange(complete, labels=True)[0]
     if (log := known.incidents) is not None:
         log = log.assign(**{n: from_wall_clock(layout.clock_of(pd.DatetimeIndex(log[n]))) for n in ("start", "end")})
@@ -78,13 +82,16 @@ def _require_options_suit(model: Method) -> None:
 
 def _surveyed(model: Method, known: TrafficData) -> tuple[Layout, TrafficData]:
     """The layout, with what the findings take as usual, and the data to learn from."""
-    parts, clean = survey_each(known), model.hparams.get("clean")
-    layout = Layout.of(known)
-    layout = replace(layout, usual=usual_of(known, parts).for_sensors(layout.sensors))
+    surveyed, clean = Surveyed.of(known), model.hparams.get("clean")
+    layout, parts = Layout.of(known), surveyed.parts
+    usual = usual_of(known, parts).for_sensors(layout.sensors)
+    layout = replace(layout, usual=usual)
+    remember(usual, known, surveyed)
     if not (model.cleans if clean is None else clean):
         return layout, known
     sound = side_by_side(parts, [part.survey.sound for part in parts])
-    sound = sound | ~sound.any(axis=0)  # a sensor with nothing but faulty readings keeps them, or it had no scores
-    if (known.observed & ~sound).any():
-        known = replace(known, values=np.where(sound, known.values, np.nan))
+    left = side_by_side(parts, [part.survey.sound.sum(axis=0) for part in parts])
+    if ((left > 0) & (left < known.observed.sum(axis=0))).any():
+        # A sensor with nothing but faulty readings keeps them, or it had no scores.
+        known = replace(known, values=np.where(sound if left.all() else sound | (left == 0), known.values, np.nan))
     return replace(layout, country=known.country or parts[0].survey.inferred_calendar), known

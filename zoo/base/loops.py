@@ -2,14 +2,17 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 import torch
 
+from datamodules.blocks.table import in_blocks
+from datamodules.data import TrafficData
 from datamodules.split import Split
-from zoo.base import scoring
+from zoo.base import scoring, spans
 from zoo.base.method import Method
 from zoo.evaluation.metrics import estimate_errors, evaluate
 from zoo.evaluation.readings import Figures, reading_metrics
@@ -46,25 +49,49 @@ def eagerly(step: Callable[P, T]) -> Callable[P, T]:
 def test(model: Method, split: Split, seed: int, imputation: bool) -> tuple[Tested | None, dict[str, float]]:
     """The outcome on the first rank, and its numbers on all."""
     tested = None
-    if model.trainer.is_global_zero or model.shares_work:
-        with ranks.together(model.shares_work):
+    if (shared := is_shared(model, split.data)) or model.trainer.is_global_zero:
+        with ranks.together(shared):
             began, found = time.perf_counter(), scoring.detect(model, split.data)
-            seconds, errors = time.perf_counter() - began, estimate_errors(model, split, seed, imputation)
+            seconds, errors = (
+                time.perf_counter() - began,
+                estimate_errors(model, _loadable(model, split, found), seed, imputation),
+            )
         if model.trainer.is_global_zero:
             tested = Tested(found, Figures(evaluate(found, split)), seconds)
             tested.metrics.join(errors)
+        elif in_blocks(found.data.values):  # it has a share of the scores to write
+            tested = Tested(found, Figures(), seconds)
     with ranks.together():
         return tested, ranks.once(lambda: dict(_numbers(tested.metrics if tested else {})))
 
 
+def is_shared(model: Method, data: TrafficData) -> bool:
+    """Whether all ranks take part in scoring it."""
+    return model.shares_work or (in_blocks(data.values) and model._takes != "all")
+
+
+def _loadable(model: Method, split: Split, found: Detection) -> Split:
+    """For the errors of estimates. Of data that it takes in spans, one on either side of the end of what it learnt."""
+    if not in_blocks(split.data.values) or model._takes == "blocks":
+        return split
+    if not in_blocks(found.data.values):
+        return replace(split, data=found.data)
+    size, end = (
+        spans.span_steps(split.data.values, model.layout.cycle_steps, model.history_steps()),
+        len(split.known.times),
+    )
+    rows = slice(max(0, end - size), end + size)
+    return replace(split, data=split.data.during(rows).in_memory(), test=split.test[rows])
+
+
 def validate(model: Method, split: Split) -> dict[str, float]:
     """The error of `expected` and the accuracy on the validation span; without one, on all the data learnt from."""
-    with ranks.together(model.shares_work):
+    with ranks.together(is_shared(model, split.data)):
         found = scoring.detect(model, split.known)
     data, scores = split.known, found.scores.to_numpy()
     counted = ~np.isnan(scores)
     counted[: split.validation_start % len(scores)] = False
-    figures = {"mae": np.abs(found.expected.to_numpy() - data.values)[counted].mean()}
+    figures = {"mae": np.abs(found.expected.to_numpy() - np.asarray(data.values))[counted].mean()}
     if data.labels is not None:
         figures |= reading_metrics(scores[counted], found.flags.to_numpy()[counted], data.labels[counted])
     return dict(_numbers(figures, "val_"))

@@ -13,12 +13,14 @@ from lightning import LightningModule
 from torch import Tensor
 from tqdm import tqdm
 
+from datamodules.blocks.table import in_blocks
 from datamodules.clock import from_wall_clock
 from datamodules.errors import require
 from datamodules.split import Split
 from zoo.alarms import thresholds
 from zoo.alarms.catching import threshold_for_budget
 from zoo.alarms.events import AnomalyType
+from zoo.base import spans
 from zoo.base.panels import Panel
 from zoo.inputs.layout import Layout
 from zoo.inputs.readings import Readings
@@ -41,6 +43,8 @@ class Estimate:
             of the sensor's usual distance at that level of traffic.
         network_score: (T,). By default the mean of a step's scores.
         types: (T, N) positions in the model's `anomaly_types`.
+
+    Of readings in blocks, the tables are in blocks too, and the scores are NaN where a reading is missing.
     """
 
     expected: Tensor
@@ -98,6 +102,9 @@ class Method(LightningModule):
     """The share of the steps that it holds out, where the data has no validation span."""
 
     anomaly_types: ClassVar[tuple[AnomalyType, ...]] = ()
+
+    _takes: str = "all"
+    """What it works on at once if the data is in blocks: `blocks` of sensors, `spans` of time, or `all`."""
 
     layout: Layout
     readings: Readings  # this and the next two exist only while it is fitted
@@ -193,8 +200,11 @@ class Method(LightningModule):
         """While fitting: the threshold that keeps the (T, N) scores of `readings` to `budget` false alarms per
         place-day. An alarm is false unless the log of the data learnt from explains it."""
         assert self._being_fitted is not None
-        counted = readings.observed.cpu() & self._being_fitted.sensors
-        table = scores.detach().cpu().double().masked_fill(~counted, torch.nan).numpy()
+        if in_blocks(scores):
+            table = np.where(self._being_fitted.sensors.numpy(), scores, np.nan)
+        else:
+            counted = readings.observed.cpu() & self._being_fitted.sensors
+            table = scores.detach().cpu().double().masked_fill(~counted, torch.nan).numpy()
         times = from_wall_clock(np.maximum.accumulate(readings.clock.cpu().numpy()))  # clocks go back in autumn
         step = pd.Timedelta(seconds=readings.step)
         return threshold_for_budget(
@@ -247,8 +257,34 @@ class Method(LightningModule):
     def fitted(self) -> bool:
         return self.cutoff is not None
 
+    def _spans(self, readings: Readings) -> list[spans.Span]:
+        history = self.history_steps()
+        size = spans.span_steps(readings.values, self.layout.cycle_steps, history)
+        return list(spans.spans(len(readings), size, history, 0 if self.causal else history))
+
+    def _to_learn_from(self, end: int) -> Readings:
+        """While fitting: the readings before that row. Of data that it takes in spans, only the last span's worth."""
+        if self._takes == "blocks" or not in_blocks(self.readings.values):
+            return self.readings if end >= len(self.readings) else self.readings.during(slice(end))
+        size = self._spans(self.readings)[0].own.stop
+        last = self.readings.during(slice(max(0, end - size), end)).block()
+        return self.given(last.to(self.device)).readings.to(last.clock.device)
+
+    def _evaluate_by_spans(self, readings: Readings) -> Estimate:
+        def evaluate(span: Readings) -> dict[str, Tensor]:
+            parts = dict(vars(self._evaluate(span)))
+            if parts["scores"] is not None:
+                parts["scores"] = parts["scores"].masked_fill(~span.observed, torch.nan)
+            return {name: part for name, part in parts.items() if part is not None}
+
+        spans.depend_on(self)
+        whole = spans.by_spans("Estimating", readings, self._spans(readings), evaluate)
+        return Estimate(**{name: part if in_blocks(part) else torch.from_numpy(part) for name, part in whole.items()})
+
     def _evaluate(self, readings: Readings) -> Estimate:
         """`estimate` in evaluation mode and full precision, from and to the data's units."""
+        if in_blocks(readings.values) and self._takes == "spans":
+            return self._evaluate_by_spans(readings)
         training, given = self.training, self.given(readings)
         try:
             with torch.no_grad(), torch.autocast(self.device.type, enabled=False):

@@ -5,45 +5,88 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from datamodules.blocks import work
+from datamodules.blocks.table import in_blocks
+from datamodules.blocks.work import current_workspace
+from datamodules.clock import months_in
 from datamodules.data import TrafficData
 from datamodules.errors import require, some, warn
 from datamodules.ids import renamings
 from zoo.alarms.spread import standardise
 from zoo.base.hourly_spread import calibrated_scores
 from zoo.base.method import Estimate, Method
+from zoo.findings.arrays import divide
+from zoo.findings.recall import recall
+from zoo.inputs.blocks import by_blocks
 from zoo.inputs.layout import Placement
 from zoo.inputs.readings import Readings
 from zoo.result import Detection
-from zoo.runtime.memory import peak_on, require_memory
+from zoo.runtime.memory import less_data, peak_on, require_memory
+
+_MOST_AT_ONCE = 2**27  # readings; a model that can take spans loads no more
 
 
 def detect(model: Method, data: TrafficData) -> Detection:
+    given, data = data, _ready(model, data)
     readings, placement = arrange(model, data)
     assert model.cutoff is not None
     estimate = model._evaluate(readings)
     scores = placement.back(scores_of(model, readings, estimate))
     network, expected, data = estimate.network_score, placement.back(estimate.expected), model.layout.furnish(data)
-    return Detection(
+    found = Detection(
         data=data,
-        scores=data.frame_of(scores),
-        flags=data.frame_of(scores > model.cutoff),
-        expected=data.frame_of(expected),
+        scores=scores,
+        flags=scores > model.cutoff,
+        expected=expected,
         network_score=pd.Series(
-            torch.from_numpy(scores).nanmean(dim=1).numpy() if network is None else placement.back(network),
-            data.times,
-            name="network_score",
+            _mean_by_step(scores) if network is None else placement.back(network), data.times, name="network_score"
         ),
         threshold=model.cutoff,
         _types=None if estimate.types is None else (placement.back(estimate.types, 0), model.anomaly_types),
         _layout=model.layout,
         _onsets=model.onsets_only,
     )
+    if (surveyed := recall(model.layout.usual, given)) is not None:
+        vars(found).update(_faults=surveyed.faults, _parts=surveyed.parts)
+    if in_blocks(scores) and current_workspace() is not None:
+        found._gather()  # now, while all the processes of a job are here
+    return found
+
+
+def _mean_by_step(scores: np.ndarray) -> np.ndarray:
+    if not in_blocks(scores):
+        return torch.from_numpy(scores).nanmean(dim=1).numpy()
+
+    def add(columns: slice) -> dict[str, np.ndarray]:
+        block = scores[:, columns]
+        return {"sums": np.stack([np.nansum(block, axis=1), np.count_nonzero(block == block, axis=1)])}
+
+    return divide(*work.by_blocks("Network score", scores, add, summed=["sums"])["sums"]).astype(scores.dtype)
+
+
+def as_it_takes(model: Method, data: TrafficData, steps: int = 0) -> TrafficData:
+    """Data in blocks is loaded, unless the model works through it. `steps` are those that it will score, if more."""
+    if not in_blocks(data.values):
+        return data
+    steps, sensors = max(steps, len(data.times)), len(data.sensors)
+    own = model.model_name().isidentifier()  # a subclass from outside may expect tensors
+    if not months_in(data.step) and (
+        (model._takes == "blocks" and own) or (model._takes == "spans" and steps * sensors > _MOST_AT_ONCE)
+    ):
+        return data
+    require_memory(8 * steps * sensors, torch.device("cpu"), _job(model, steps, sensors), less_data())
+    return data.in_memory()
+
+
+def _ready(model: Method, data: TrafficData) -> TrafficData:
+    require(isinstance(data, TrafficData), "Give `TrafficData` from `read`, a DataFrame or an Arrow table.")
+    require_fitted(model)
+    return as_it_takes(model, data)
 
 
 def arrange(model: Method, data: TrafficData) -> tuple[Readings, Placement]:
     """`data` as the fitted model takes it, and the way back."""
-    require(isinstance(data, TrafficData), "Give `TrafficData` from `read`, a DataFrame or an Arrow table.")
-    require_fitted(model)
+    data = _ready(model, data)
     data = model.layout.named(data)
     layout = model.layout.for_sensors(data.sensors) if model.scores_new_sensors else model.layout
     readings, placement = layout.arrange(data, model.causal)
@@ -58,23 +101,39 @@ def arrange(model: Method, data: TrafficData) -> tuple[Readings, Placement]:
         and (renamed := renamings(layout.sensors, data.sensors, placement.columns))
     ):
         warn(renamed)
-    require_room(model, len(readings), len(layout.sensors), model.device)
+    require_room(model, readings, len(readings), model.device)
     return readings.to(model.device), placement
 
 
 def scores_of(model: Method, readings: Readings, estimate: Estimate) -> Tensor:
-    if model.calibrated:
-        return calibrated_scores(readings, estimate.expected, model.spread, model.spread_by_hour)
-    if estimate.scores is None:
-        return standardise(readings.values, estimate.expected, model.spread)
-    return estimate.scores.masked_fill(~readings.observed, torch.nan)
+    if estimate.scores is not None and not model.calibrated:
+        scores = estimate.scores
+        return scores if in_blocks(scores) else scores.masked_fill(~readings.observed, torch.nan)
+
+    def score(columns: slice) -> dict[str, Tensor]:
+        block, expected = readings.block(columns), readings.part_of(estimate.expected, columns, torch.float64)
+        if model.calibrated:
+            hours = model.spread_by_hour[:, columns]
+            return {"scores": calibrated_scores(block, expected, model.spread[:, columns], hours)}
+        return {"scores": standardise(block.values, expected, model.spread[:, columns])}
+
+    return by_blocks("Scoring", readings, score, large=["scores"])["scores"]
 
 
 def require_fitted(model: Method) -> None:
     require(model.fitted, "The model is not fitted yet; call `zoo.fit` first.")
 
 
-def require_room(model: Method, steps: int, sensors: int, device: torch.device) -> None:
+def require_room(model: Method, readings: Readings, steps: int, device: torch.device) -> None:
+    """For so many `steps` of the readings' sensors, or for as much of them as it takes at once."""
+    table, sensors = readings.values, readings.values.shape[1]
+    if in_blocks(table) and model._takes == "blocks":
+        sensors = min(sensors, table.width)
+    elif in_blocks(table):
+        steps = max(span.given.stop - span.given.start for span in model._spans(readings))
     needed, advice = model.memory_needed(steps, sensors)
-    needed = peak_on(device, needed, steps * sensors)
-    require_memory(needed, device, f"{model.model_name()} on {sensors:,} sensors x {steps:,} steps", advice)
+    require_memory(peak_on(device, needed, steps * sensors), device, _job(model, steps, sensors), advice)
+
+
+def _job(model: Method, steps: int, sensors: int) -> str:
+    return f"{model.model_name()} on {sensors:,} sensors x {steps:,} steps"

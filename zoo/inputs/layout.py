@@ -12,6 +12,8 @@ import pandas as pd
 import torch
 from torch import Tensor
 
+from datamodules.blocks.table import in_blocks
+from datamodules.blocks.views import joined, view
 from datamodules.clock import DAY, HOUR, WEEK, YEAR, describe_seconds, from_wall_clock, months_in, wall_clock
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask
@@ -43,6 +45,8 @@ class Placement:
 
     def back(self, tensor: Tensor, empty: float = np.nan) -> np.ndarray:
         """A model's result, (T,) or (T, N), in the data's own rows and columns."""
+        if in_blocks(tensor):
+            return view(tensor, self.rows, self.columns, empty)
         array = tensor.cpu().numpy()
         if len(array) != len(self.rows):
             array = array[self.rows]
@@ -180,9 +184,8 @@ class Layout:
         first, end = int(before.sum()), len(rows) - int(after.sum())
         placement = Placement(rows[first:end], columns)
 
-        values = self._place(data.values, placement, len(clock), np.nan)
-        if self.history and len(rows) > len(placement.rows):
-            values[np.concatenate([rows[:first], rows[end:]])] = self.history.values.numpy()[before | after]
+        remembered = np.concatenate([rows[:first], rows[end:]])
+        values = self._with_history(data.values, placement, len(clock), remembered, np.flatnonzero(before | after))
         marks = None
         if labels and data.labels is not None:
             marks = torch.from_numpy(self._place(data.labels, placement, len(clock), False))
@@ -193,8 +196,7 @@ class Layout:
             began = data.with_incidents(data.incidents.assign(end=data.incidents["start"])).labels
             assert began is not None
             onsets = torch.from_numpy(self._place(began, placement, len(clock), False))
-        tensors = torch.from_numpy(values), torch.from_numpy(clock)
-        return Readings(*tensors, self.step, marks, holiday, int(rows[first]), onsets), placement
+        return Readings(values, torch.from_numpy(clock), self.step, marks, holiday, int(rows[first]), onsets), placement
 
     def clock_of(self, times: pd.DatetimeIndex) -> np.ndarray:
         return wall_clock(self.on_its_clock(times), self.step)
@@ -227,6 +229,20 @@ class Layout:
         rows, columns = self.history.clock.numpy() < self.clock_of(data.times[:1])[0], self.columns_of(data)
         values = np.where(columns >= 0, self.history.values.numpy()[rows][:, columns], np.nan)
         return (values, self.history.clock.numpy()[rows]) if rows.any() else None
+
+    def _with_history(self, table: Any, placement: Placement, steps: int, rows: np.ndarray, past: np.ndarray) -> Any:
+        """The readings' values, which have the history's `past` rows at these `rows`."""
+        history = self.history.values.numpy() if self.history and len(rows) else None
+        if not in_blocks(table):
+            values = self._place(table, placement, steps, np.nan)
+            if history is not None:
+                values[rows] = history[past]
+            return torch.from_numpy(values)
+        sources, columns = np.full(steps, -1), np.full(len(self.sensors), -1)
+        sources[placement.rows], sources[rows] = np.arange(len(table)), len(table) + past
+        columns[placement.columns[placement.columns >= 0]] = np.flatnonzero(placement.columns >= 0)
+        table = view(table, columns=columns, empty=np.nan)
+        return view(table if history is None else joined([table, history], 0), sources, empty=np.nan)
 
     def _place(self, array: np.ndarray, placement: Placement, steps: int, empty: float) -> np.ndarray:
         if steps == len(array) and np.array_equal(placement.columns, np.arange(len(self.sensors))):
@@ -306,7 +322,8 @@ class Layout:
         """This layout with the last `steps` of `readings` as its history."""
         if steps == 0:
             return replace(self, history=None)
-        values, clock = (tensor[-steps:].to("cpu", copy=True) for tensor in (readings.values, readings.clock))
+        last = readings.during(slice(-steps, None)).block(dtype=torch.float32)
+        values, clock = (tensor.to("cpu", copy=True) for tensor in (last.values, last.clock))
         return replace(self, history=Readings(values, clock, self.step))
 
     def to_state(self) -> dict[str, Any]:

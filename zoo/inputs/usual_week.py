@@ -8,6 +8,7 @@ from torch import Tensor
 
 from datamodules.clock import HOUR, WEEK, months_in
 from zoo.alarms.spread import fit_spread, spread_at
+from zoo.inputs.blocks import by_blocks
 from zoo.inputs.readings import Readings
 
 _CAP = 3  # spreads
@@ -23,6 +24,10 @@ class UsualWeek(NamedTuple):
     @classmethod
     def of(cls, readings: Readings) -> "UsualWeek":
         """Where the weeks are few, it tells only workdays from weekends, or is the usual day."""
+        return cls(**by_blocks("Usual week", readings, lambda columns: cls._of(readings.block(columns))._asdict()))
+
+    @classmethod
+    def _of(cls, readings: Readings) -> "UsualWeek":
         median = readings.weekly_median()
         if readings.step < HOUR:  # what sets a weekday apart rests on few readings, and changes slowly
             of_kind = readings.weekly_median(by_weekday=None)

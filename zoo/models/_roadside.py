@@ -1,17 +1,21 @@
 """The base of models that look for a sudden slowing at a place, whatever columns it has."""
 
-from typing import ClassVar
+import copy
+from dataclasses import replace
+from typing import ClassVar, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from datamodules.blocks.table import in_blocks
 from datamodules.clock import DAY
 from datamodules.places import Places
 from datamodules.quantities import FASTEST_READING, FLOW, OCCUPANCY, OTHER, SPEED, TRAVEL_TIME
 from zoo.base.detector import Estimate
 from zoo.base.families.solver import Solver
 from zoo.base.scoring import scores_of
+from zoo.inputs.blocks import by_blocks, per_step
 from zoo.inputs.readings import Readings
 from zoo.models.context.calendar import Calendar
 from zoo.numerics.following import follow_table
@@ -30,6 +34,8 @@ class Roadside(Solver):
     causal = True
     cleans = True
     onsets_only = True
+    _takes = "blocks"
+    _all_sites: Places | None = None
 
     least_threshold: ClassVar[float]
     """What noise does not reach, so that a calm road has no alarms."""
@@ -46,10 +52,19 @@ class Roadside(Solver):
         self.require_data(readings, steps=10)
 
     def solve(self, readings: Readings) -> None:
-        calendar, values = Calendar(readings), readings.values.float()
-        usual = calendar.medians(values, calendar.per_slot(readings.observed.float()))
-        size = usual.abs().nanmean(dim=0).nan_to_num_()
-        self.keep(usual=usual.where(usual == usual, usual.nanmean(dim=0)), size=size.where(size > 0, 1))
+        calendar = Calendar(readings)
+
+        def count(columns: slice) -> dict[str, Tensor]:
+            return {"number": calendar.per_slot(readings.block(columns, torch.float32).observed.float()).sum(dim=1)}
+
+        number = by_blocks("Counting", readings, count, summed=["number"])["number"] / len(self.layout.sensors)
+
+        def learn(columns: slice) -> dict[str, Tensor]:
+            usual = calendar.medians(readings.block(columns, torch.float32).values.float(), number[:, None])
+            size = usual.abs().nanmean(dim=0).nan_to_num_()
+            return {"usual": usual.where(usual == usual, usual.nanmean(dim=0)), "size": size.where(size > 0, 1)}
+
+        self.keep(**by_blocks("Learning", readings, learn))
 
     def learn_on(self, readings: Readings) -> None:
         calendar = Calendar(readings)
@@ -65,8 +80,44 @@ class Roadside(Solver):
         return max(self.least_threshold, self.threshold_within(_ALARMS_A_DAY, scores, readings, with_log=False))
 
     def estimate(self, readings: Readings) -> Estimate:
-        scores = self.place_scores(readings).nan_to_num_()
-        return Estimate(Calendar(readings).per_step(self.usual), scores[:, self.on_device(self.layout.sites.of)])
+        def score(columns: slice) -> dict[str, Tensor]:
+            places = self.layout.sites.of[columns]
+            part, block, among = self.part_for(places, readings, neighbours=True)
+            scores = part.place_scores(block).nan_to_num_()[:, self.on_device(np.searchsorted(among, places))]
+            missing = readings.block(columns, torch.float32).values.isnan()
+            return {"scores": scores.masked_fill_(missing, torch.nan)}
+
+        scores = by_blocks("Scoring", readings, score, ["scores"])["scores"]
+        return Estimate(per_step(self.usual, Calendar(readings).slot, readings), scores)
+
+    @property
+    def all_sites(self) -> Places:
+        """Those of the whole network, even if this model is a part."""
+        return self._all_sites or self.layout.sites
+
+    def part_for(self, places: np.ndarray, readings: Readings, neighbours: bool) -> tuple[Self, Readings, np.ndarray]:
+        """This model and its readings at these `places`, and the places that they have. With `neighbours`, those are
+        also the next one upstream and the next two downstream, which is as far as a score looks."""
+        sites = self.layout.sites
+        if not in_blocks(readings.values):
+            return self, readings, np.arange(len(sites))
+        (behind, ahead), among = sites.downstream, np.unique(places)
+        if neighbours:
+            beyond = ahead[np.isin(behind, among)]
+            among = np.unique([*among, *beyond, *ahead[np.isin(behind, beyond)], *behind[np.isin(ahead, among)]])
+        columns, edges = np.flatnonzero(np.isin(sites.of, among)), np.isin(sites.downstream, among).all(axis=0)
+        own = Places([sites.ids[place] for place in sites.of[columns]], sites.quantities[columns].tolist())
+        own.downstream = np.searchsorted(among, sites.downstream[:, edges])
+
+        part = copy.copy(self)
+        part.layout, part._all_sites = replace(self.layout), sites
+        vars(part.layout)["sites"] = own
+        chosen = {len(sites): self.on_device(among), len(sites.of): self.on_device(columns)}
+        part._buffers = {
+            name: kept[..., chosen[kept.shape[-1]]] if kept is not None and kept.ndim else kept
+            for name, kept in self._buffers.items()
+        }
+        return part, readings.block(columns, torch.float32), among
 
     def on_device(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.device)

@@ -21,6 +21,7 @@ class California(Roadside):
     The score is the factor by which the weakest of these tests passes, so the algorithm itself is a threshold of 1.
     """
 
+    _takes = "all"
     percent: Tensor  # what turns the occupancy into percent
 
     def __init__(self, difference: float = 8.1, relative: float = 0.313, beyond: float = 16.8, **kwargs: Any) -> None:

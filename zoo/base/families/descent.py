@@ -13,7 +13,7 @@ from torch.utils.data import DataLoader
 from datamodules.errors import InputError, require
 from zoo.base import storage
 from zoo.base.detector import Detector
-from zoo.inputs.batches import Windows
+from zoo.inputs.batches import StoredWindows, Windows
 from zoo.runtime import ranks, resuming
 
 _CHECK_EVERY = 100  # steps; looking at the loss makes the host wait for the device, and the ranks for each other
@@ -22,7 +22,7 @@ _CHECK_EVERY = 100  # steps; looking at the loss makes the host wait for the dev
 class Examples(NamedTuple):
     """The windows, and the steps whose windows are for training and for validation."""
 
-    windows: Windows
+    windows: Windows | StoredWindows
     training: Any
     validation: Any
 
@@ -129,7 +129,7 @@ class GradientDescent(Detector):
 
     def on_validation_epoch_start(self) -> None:
         self._agree_on_statistics()
-        self._validation = torch.zeros(2, len(self._all_examples.windows.features), device=self.device)
+        self._validation = torch.zeros(2, len(self._all_examples.windows), device=self.device)
 
     def validation_step(self, steps: Tensor) -> None:
         # Kept by step, since ranks pad their shares with windows that another rank has too.

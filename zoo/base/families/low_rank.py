@@ -23,6 +23,7 @@ class Decomposer(Solver):
     together with the last two weeks of training.
     """
 
+    _takes = "spans"
     fills_gaps = True
     solves_afresh = True  # it recalls no reading, so gaps may be hidden in the data that it was fitted on
     usual_level = 0.0  # the normal part is shrunk towards zero, which is then the usual week
@@ -64,10 +65,8 @@ class Decomposer(Solver):
         event = found.events.iloc[0]
         peak, days = found.data.times.get_loc(event["peak_time"]), 2 * self.layout.cycle_steps
         rows, sensor = slice(max(0, peak - days), peak + days), event["peak_sensor"]
-        observed, low_rank = (
-            found.data.frame_of(found.data.values)[sensor].iloc[rows],
-            found.expected[sensor].iloc[rows],
-        )
+        cells, times = (rows, found.data.sensors.index(sensor)), found.data.times[rows]
+        observed, low_rank = (pd.Series(table[cells], times) for table in (found.data.values, found._tables.expected))
         parts = pd.DataFrame({"observed": observed, "low-rank part": low_rank, "sparse part": observed - low_rank})
         return [
             Panel(

@@ -8,13 +8,14 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
+from datamodules.blocks.table import in_blocks
 from datamodules.data import TrafficData
 from datamodules.errors import require
 from datamodules.graphs import Graph
-from zoo.base import fitting, onnx_export
+from zoo.base import fitting, onnx_export, spans
 from zoo.base.families.descent import Examples, GradientDescent
 from zoo.base.families.prediction import Predictor
-from zoo.inputs.batches import Windows
+from zoo.inputs.batches import StoredWindows, Windows
 from zoo.inputs.readings import Readings
 from zoo.numerics.seasons import hold
 from zoo.runtime import ranks
@@ -27,6 +28,7 @@ class Forecaster(Predictor, GradientDescent):
     """A subclass writes `make_network`."""
 
     shares_work = True
+    _takes = "spans"
     uses_graph = False
     """If set, `edge_index` and `edge_weight` hold the road graph, else one from coordinates or correlations."""
 
@@ -157,7 +159,7 @@ class Forecaster(Predictor, GradientDescent):
 
     def onnx_inputs(self, data: TrafficData) -> dict[str, np.ndarray]:
         """What the exported network takes, by name: for each step of `data`, the window that ends with it."""
-        readings, placement = self.arrange(data)
+        readings, placement = self.arrange(data.in_memory())
         steps = torch.as_tensor(placement.rows, device=self.device)
         return {name: part.cpu().numpy() for name, part in onnx_export.inputs(self, readings, steps).items()}
 
@@ -168,7 +170,7 @@ class Forecaster(Predictor, GradientDescent):
 
     def build(self) -> None:
         if not hasattr(self, "mean"):  # a checkpoint brings the statistics with it
-            self.learn(self.readings.during(slice(self.validation_start)))
+            self.learn(self._to_learn_from(self.validation_start))
         self.network = self.make_network()
 
     def losses(self, past: Tensor, future: Tensor, real: Tensor) -> Tensor:
@@ -187,7 +189,15 @@ class Forecaster(Predictor, GradientDescent):
         else:
             readings, placement = self.arrange(self._datamodule.split.known)
             start = fitting.validation_row(self, self._datamodule.split, placement, len(readings))
-            readings = self.given(readings).readings
-        windows = self.windows_of(readings)
+            readings = readings if in_blocks(readings.values) else self.given(readings).readings
+        windows = self._stored_windows(readings) if in_blocks(readings.values) else self.windows_of(readings)
         steps = windows.with_a_target().cpu()
         return Examples(windows, steps[steps < start].tolist(), steps[steps >= start + self.horizon - 1].tolist())
+
+    def _stored_windows(self, readings: Readings) -> StoredWindows:
+        def tables(span: Readings) -> dict[str, Tensor]:
+            return self.windows_of(self.given(span).readings).tables()
+
+        with ranks.together():
+            kept = spans.by_spans("Features", readings, self._spans(readings), tables, order="C")
+        return StoredWindows(kept, readings.values.shape[1], self.window, self.horizon, self.device)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from datamodules.base import AllAtOnce
+from datamodules.blocks.table import in_blocks
 from datamodules.errors import InputError, require, some, warn
 from zoo.base import storage
 from zoo.base.detector import Detector
@@ -37,7 +38,7 @@ class Solver(Detector):
     @eagerly
     def _solve_on_all_ranks(self) -> None:
         with torch.autocast(self.device.type, enabled=False), ranks.together():
-            if self.shares_work:
+            if self.shares_work or in_blocks(self.readings.values):
                 self._solve_and_calibrate()
                 return
             content = ranks.once(self._solve_for_the_others)
@@ -46,7 +47,7 @@ class Solver(Detector):
                 self.to(self.device)
 
     def _solve_and_calibrate(self) -> None:
-        self.solve(self.readings.to(self.device))
+        self.solve(self._to_learn_from(len(self.readings)).to(self.device))
         if lost := [name for name, value in vars(self).items() if isinstance(value, Tensor) and name[0] != "_"]:
             warn(f"The checkpoint of {self.model_name()} will lack {some(lost)}; store tensors with `self.keep`.")
         self.calibrate()

@@ -7,15 +7,18 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from datamodules.blocks.work import discard
 from datamodules.clock import WEEK, YEAR, months_in
 from datamodules.errors import require
 from zoo.base.detector import Estimate
 from zoo.base.families.solver import Solver
+from zoo.inputs.blocks import by_blocks
 from zoo.inputs.readings import Readings
 from zoo.models.context import network, released, steps, threshold, updates, weeks
 from zoo.models.context.calendar import Calendar
-from zoo.models.context.chunks import chunks, fill
+from zoo.models.context.chunks import chunks, fill, moved
 from zoo.models.context.levels import DRIFT_DAYS, SHIFT_DAYS
+from zoo.models.context.scorer import Block, Scorer
 from zoo.models.context.stream import Comparison, Stream, compare_at_once
 from zoo.numerics import months
 from zoo.runtime.memory import less_data
@@ -24,8 +27,7 @@ _LEAST_DAYS, _LEAST_STEPS = 3, 10  # a median needs three of a kind
 _LEAST_MONTHS = 6  # or years; fewer show no spread
 _SPARE_DAYS, _SPARE_STEPS = 2, 100  # of history: for the part days at its ends, and the steps around a reading
 _BYTES_PER_READING = 30
-_HOLIDAY_SPREAD = 1.5  # a holiday is only roughly a Sunday
-_WILD = 100  # a residual beyond this is scored by itself, and tells no other step or sensor anything
+_LARGE = ("residuals", "observed")
 
 
 class Context(Solver):
@@ -55,8 +57,10 @@ class Context(Solver):
         super().__init__(**kwargs)
         require(revision in (1, 2), f"`revision` must be 1 or 2, not {revision}.")
         self.causal, self.updates = causal, revision > 1
+        self._takes = "blocks" if revision > 1 else "all"
 
     def build(self) -> None:
+        self._takes = "blocks" if self.hparams["revision"] > 1 else "all"
         self.updates = self.hparams["revision"] > 1 and not months_in(self.layout.step)
 
     def check(self, readings: Readings) -> None:
@@ -87,29 +91,55 @@ class Context(Solver):
             return self.keep(season=season, start=start)
         if self.hparams["revision"] == 1:
             return released.solve(self, readings)
-        calendar, residuals = Calendar(readings), torch.empty_like(readings.values, dtype=torch.float32)
+        calendar = Calendar(readings)
+        tables = by_blocks("Learning", readings, partial(self._learn, readings, calendar), _LARGE, summed=["present"])
+        residuals, observed = tables.pop("residuals"), tables.pop("observed")
+        loadings, noise = network.learn_loadings(tables.pop("sample"))
+        wide = network.wide_steps(tables.pop("speakers"), tables.pop("present"))
+        while tables:
+            self.keep(**dict([tables.popitem()]))
+        self.keep(loadings=loadings, noise=noise, dates=calendar.dates, learnt=torch.stack(readings.clock.aminmax()))
+        scorer, shifted = self._scorer(), self.kept_fields(weeks.Usual).shifted
+
+        def opened(columns: slice) -> Block:
+            return Block(readings.part_of(residuals, columns), readings.part_of(observed, columns), columns)
+
+        heard = by_blocks("Network", readings, lambda each: {"factors": scorer.hear(opened(each))}, summed=["factors"])
+
+        def count(columns: slice) -> dict[str, Tensor]:
+            block = opened(columns)
+            scores = scorer.score(block, heard["factors"], readings)
+            return {"counts": threshold.count(scores, block.observed, wide, shifted[:, columns], calendar)}
+
+        counts = by_blocks("Threshold", readings, count, summed=["counts"])["counts"]
+        discard(residuals, observed)
+        self.keep(crossing=torch.tensor(threshold.choose(counts), dtype=torch.float64, device=counts.device))
+
+    def _learn(self, readings: Readings, calendar: Calendar, block: slice) -> dict[str, Tensor]:
+        """All that a block's sensors can tell by themselves, and their part in what the network shares."""
+        sensors, readings = readings.values.shape[1], readings.block(block, torch.float32)
+        residuals, observed = torch.empty_like(readings.values, dtype=torch.float32), readings.observed
         tables: dict[str, Tensor] = {}
-        for columns in chunks(readings):
+        for columns in chunks(residuals):
             usual, residual = weeks.learn(readings.values[:, columns], calendar)
-            seen = readings.observed[:, columns].float()
-            persistence = steps.learn_persistence(residual, seen, readings.step, self.causal)
+            persistence = steps.learn_persistence(residual, observed[:, columns].float(), readings.step, self.causal)
             parts = {**usual._asdict(), "persistence": persistence, "wildness": network.learn_wildness(residual)}
             fill(tables, parts, columns, residuals.shape[1])
             residuals[:, columns] = residual
-        while tables:
-            self.keep(**dict([tables.popitem()]))
-        loadings, noise = network.learn_loadings(residuals)
-        self.keep(loadings=loadings, noise=noise, dates=calendar.dates, learnt=torch.stack(readings.clock.aminmax()))
-        wide, shifted = network.wide_steps(residuals, readings.observed), self.kept_fields(weeks.Usual).shifted
-        counts = threshold.count(self._score(residuals, readings), readings.observed, wide, shifted, calendar)
-        self.keep(crossing=torch.tensor(threshold.choose(counts), dtype=torch.float64, device=residuals.device))
+        return tables | {
+            "residuals": residuals,
+            "observed": observed,
+            "sample": network.sample_of(residuals),
+            "speakers": network.speakers(residuals, observed, block, sensors),
+            "present": observed.sum(dim=1),
+        }
 
     def learn_on(self, readings: Readings) -> None:
         calendar, new = Calendar(readings), torch.arange(len(readings), device=self.device) >= readings.wanted
         residuals = self._compare(readings, calendar)[1]
         latest = self.latest if hasattr(self, "latest") else torch.full_like(self.spreads, torch.nan)
         tables: dict[str, Tensor] = {}
-        for columns in chunks(readings):
+        for columns in chunks(residuals):
             raw, usual = readings.values[:, columns], self._usual(columns)
             usual, departures = updates.move_on(raw, usual, latest[:, columns], calendar, new & ~calendar.holiday)
             fill(tables, {**usual._asdict(), "latest": departures}, columns, residuals.shape[1])
@@ -121,7 +151,9 @@ class Context(Solver):
 
     def _move_threshold(self, residuals: Tensor, readings: Readings, calendar: Calendar, new: Tensor) -> None:
         """By the rule that set it, on the scores that the `new` steps had before they were learnt."""
-        wide, shifted = network.wide_steps(residuals, readings.observed), self.kept_fields(weeks.Usual).shifted
+        sensors, shifted = residuals.shape[1], self.kept_fields(weeks.Usual).shifted
+        speakers = network.speakers(residuals, readings.observed, slice(0, sensors), sensors)
+        wide = network.wide_steps(speakers, readings.observed.sum(dim=1))
         scores = self._score(residuals, readings)
 
         def count(rows: Tensor) -> Tensor:
@@ -137,13 +169,34 @@ class Context(Solver):
             return Estimate(
                 months.expect(readings.values, readings.clock, readings.step, YEAR, self.season, self.start)
             )
-        expected, residuals = self._compare(readings, Calendar(readings))
-        return Estimate(expected, self._score(residuals, readings))
+        calendar = Calendar(readings)
+        if self.hparams["revision"] == 1:
+            expected, residuals = self._compare(readings, calendar)
+            return Estimate(expected, self._score(residuals, readings))
+        scorer = self._scorer()
 
-    def _compare(self, readings: Readings, calendar: Calendar) -> tuple[Tensor, Tensor]:
+        def compare(columns: slice) -> dict[str, Tensor]:
+            block = readings.block(columns, torch.float32)
+            expected, residuals = self._compare(block, calendar, columns.start)
+            factors = scorer.hear(Block(residuals, block.observed, columns))
+            return {"expected": expected, "residuals": residuals, "observed": block.observed, "factors": factors}
+
+        def score(columns: slice) -> dict[str, Tensor]:
+            residuals, observed = (readings.part_of(compared[name], columns) for name in _LARGE)
+            scores = scorer.score(Block(residuals, observed, columns), compared["factors"], readings)
+            return {"scores": scores.masked_fill_(~observed, torch.nan)}
+
+        compared = by_blocks("Comparing", readings, compare, ["expected", *_LARGE], summed=["factors"])
+        scores = by_blocks("Scoring", readings, score, ["scores"])["scores"]
+        discard(*(compared[name] for name in _LARGE))
+        return Estimate(compared["expected"], scores)
+
+    def _compare(self, readings: Readings, calendar: Calendar, first: int = 0) -> tuple[Tensor, Tensor]:
+        """The expected readings and the residuals, of the sensors from the `first` on."""
         expected, residuals = (torch.empty_like(readings.values, dtype=torch.float32) for _ in range(2))
-        for columns in chunks(readings):
-            compared = compare_at_once(self._comparison(calendar, columns), readings.values[:, columns], calendar)
+        for columns in chunks(residuals):
+            comparison = self._comparison(calendar, moved(columns, first))
+            compared = compare_at_once(comparison, readings.values[:, columns], calendar)
             expected[:, columns], residuals[:, columns] = compared
         return expected, residuals
 
@@ -165,22 +218,8 @@ class Context(Solver):
         """Turn the (T, N) `residuals` into scores, in place."""
         if self.hparams["revision"] == 1:
             return released.score(self, residuals, readings)
-        others = network.Others(self.loadings, self.noise, self.wildness, len(readings))
-        for columns in chunks(readings):
-            others.hear(_credible(residuals[:, columns].contiguous(), readings.observed[:, columns])[0], columns)
-        for columns in chunks(readings):
-            residual = residuals[:, columns].contiguous()
-            credible, seen = _credible(residual, readings.observed[:, columns])
-            scores = steps.with_surroundings(credible, seen, self.persistence[columns], readings.step, self.causal)
-            scores += credible.sub_(residual).abs_()  # the wild ones
-            bonus = others.bonus(scores, residual, columns)
-            if readings.holiday is not None:
-                scores[readings.holiday] /= _HOLIDAY_SPREAD
-            residuals[:, columns] = scores.add_(bonus)
-        return residuals
+        scorer, block = self._scorer(), Block(residuals, readings.observed, slice(0, residuals.shape[1]))
+        return scorer.score(block, scorer.hear(block), readings)
 
-
-def _credible(residuals: Tensor, observed: Tensor) -> tuple[Tensor, Tensor]:
-    """The `residuals` with zero for the wild ones, and a one for each reading that is left."""
-    seen = residuals.abs().lt_(_WILD).mul_(observed.contiguous())
-    return residuals * seen, seen
+    def _scorer(self) -> Scorer:
+        return Scorer(network.Others(self.loadings, self.noise, self.wildness), self.persistence, self.causal)

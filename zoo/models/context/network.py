@@ -22,25 +22,24 @@ _WIDE = 4.25 / 0.6745  # standard deviations, in median distances; on bicycle co
 
 
 class Others:
-    """What the network does at each step. First `hear` all the sensors, a few at a time, and then ask for `bonus`."""
+    """What the network does at each step: its factors, which are the sum of what is `heard` from all the sensors."""
 
-    def __init__(self, loadings: Tensor, noise: Tensor, wildness: Tensor, steps: int) -> None:
+    def __init__(self, loadings: Tensor, noise: Tensor, wildness: Tensor) -> None:
         self.noise, (self.into, self.back, self.own) = noise, weights_of(loadings, noise)
         # To be alone means as much as the sensors usually move together, and less where it often happens.
         common = loadings.square().sum(dim=1)
         self.gain = _GAIN * (common / (common + noise)).mean() / wildness
-        self.factors = loadings.new_zeros(steps, loadings.shape[1])
 
-    def hear(self, residuals: Tensor, columns: slice) -> None:
-        self.factors += residuals.clamp(-_MOST_TOLD, _MOST_TOLD) @ self.into[columns]
+    def heard(self, residuals: Tensor, columns: slice) -> Tensor:
+        return residuals.clamp(-_MOST_TOLD, _MOST_TOLD) @ self.into[columns]
 
-    def bonus(self, scores: Tensor, residuals: Tensor, columns: slice) -> Tensor:
+    def bonus(self, factors: Tensor, scores: Tensor, residuals: Tensor, columns: slice) -> Tensor:
         """(T, n) what to add to the `scores` for what a sensor does alone. What the network shares gets nothing."""
         cell = (scores.flatten() > _NOISE).nonzero()[:, 0]
         sensor = cell % scores.shape[1] + columns.start
         score, residual = scores.take(cell), residuals.take(cell)
         own, told = self.own[sensor], residual.clamp(-_MOST_TOLD, _MOST_TOLD)
-        shared = ((self.factors @ self.back[:, columns]).take(cell) - own * told) / (1 - own)
+        shared = ((factors @ self.back[:, columns]).take(cell) - own * told) / (1 - own)
         alone = (residual - shared) * residual.sign() / self.noise[sensor].clamp(max=1).sqrt()
         beyond = (torch.minimum(alone, _MOST_ALONE * score) - _NOTABLE).relu()
         bonus = self.gain[sensor] * beyond * (score - _NOISE).clamp(max=1)
@@ -53,20 +52,29 @@ def learn_wildness(residuals: Tensor) -> Tensor:
     return ((far.sum(dim=0) + _FAR_PRIOR) / (far.sign().sum(dim=0) + _FAR_PRIOR)).sqrt()
 
 
-def wide_steps(residuals: Tensor, observed: Tensor) -> Tensor:
-    """(T,) the steps at which the median sensor is far further off than it usually is."""
-    some = slice(None, None, residuals.shape[1] // _SENSORS_FOR_MEDIAN + 1)
-    middle = lower_median(residuals[:, some].where(observed[:, some], torch.nan), dim=1).abs()
-    return (middle > _WIDE * middle.nanmedian()) & (observed.sum(dim=1) >= _LEAST_NETWORK)
+def speakers(residuals: Tensor, observed: Tensor, columns: slice, sensors: int) -> Tensor:
+    """(T, few) the residuals of those among these `columns` that speak for all the `sensors`; NaN where missing."""
+    stride = sensors // _SENSORS_FOR_MEDIAN + 1
+    some = slice(-columns.start % stride, None, stride)
+    return residuals[:, some].where(observed[:, some], torch.nan)
 
 
-def learn_loadings(residuals: Tensor) -> tuple[Tensor, Tensor]:
-    """From (T, N) residuals, zero where missing: (N, factors) loadings, and (N,) the variance that they leave.
+def wide_steps(speakers: Tensor, number: Tensor) -> Tensor:
+    """(T,) the steps at which the median sensor is far further off than it usually is, of that `number` of readings."""
+    middle = lower_median(speakers, dim=1).abs()
+    return (middle > _WIDE * middle.nanmedian()) & (number >= _LEAST_NETWORK)
+
+
+def sample_of(residuals: Tensor) -> Tensor:
+    return residuals[:: len(residuals) // _MOST_ROWS + 1].clamp(-_MOST_LEARNT, _MOST_LEARNT)
+
+
+def learn_loadings(sample: Tensor) -> tuple[Tensor, Tensor]:
+    """From the `sample_of` residuals, zero where missing: (N, factors) loadings, and (N,) the variance that they leave.
 
     A few rounds of subspace iteration take time linear in both sides.
     """
-    sensors = residuals.shape[1]
-    sample = residuals[:: len(residuals) // _MOST_ROWS + 1].clamp(-_MOST_LEARNT, _MOST_LEARNT)
+    sensors = sample.shape[1]
     factors = min(_MOST_FACTORS, sensors // _SENSORS_PER_FACTOR)
     basis = torch.randn(sensors, factors, generator=torch.Generator().manual_seed(0), device="cpu").to(sample.device)
     for _ in range(_ROUNDS):

@@ -19,7 +19,7 @@ from zoo.numerics.repeatable import lower_median
 def solve(model: Detector, readings: Readings) -> None:
     calendar, residuals = Calendar(readings), torch.empty_like(readings.values, dtype=torch.float32)
     tables: dict[str, Tensor] = {}
-    for columns in chunks(readings):
+    for columns in chunks(readings.values):
         raw = readings.values[:, columns].float()
         size = raw.abs().nanmean(dim=0).nan_to_num()
         size = size.where(size > 0, 1)
@@ -84,9 +84,9 @@ def score(model: Detector, scores: Tensor, readings: Readings) -> Tensor:
     kept = dict(model.named_buffers())
     into, back, own = network.weights_of(kept["loadings"], kept["noise"])
     factors = scores.new_zeros(len(readings), into.shape[1])
-    for columns in chunks(readings):
+    for columns in chunks(readings.values):
         factors += scores[:, columns].clamp(-8, 8) @ into[columns]
-    for columns in chunks(readings):
+    for columns in chunks(readings.values):
         residual = scores[:, columns].contiguous()
         whole = _with_surroundings(residual, readings.observed[:, columns].float(), readings.step, model.causal)
         row, column = (whole > kept["crossing"]).nonzero().T

@@ -9,7 +9,9 @@ from torch import Tensor
 
 from datamodules.data import TrafficData
 from datamodules.errors import require, some
+from datamodules.places import Places
 from datamodules.quantities import FLOW, OCCUPANCY, SPEED, TRAVEL_TIME
+from zoo.inputs.blocks import by_blocks
 from zoo.inputs.readings import Readings
 from zoo.models._roadside import Roadside, pace_columns
 from zoo.models.incident.signs import Falls, Habits, damped, spans_in_steps
@@ -52,7 +54,7 @@ class Incident(Roadside):
     def suits(data: TrafficData) -> bool:
         """Whether most places have speeds or travel times, often and steadily enough to show a crash's onset."""
         paced = np.isin(data.sites.quantities, (SPEED, TRAVEL_TIME))
-        steady = data.observed[:, paced].mean(axis=0) >= _STEADY
+        steady = data.observed.mean(axis=0)[paced] >= _STEADY if paced.any() else paced
         return 0 < data.step.total_seconds() <= _LONGEST_STEP and 2 * steady.sum() >= len(data.sites)
 
     def check(self, readings: Readings) -> None:
@@ -64,9 +66,16 @@ class Incident(Roadside):
 
     def solve(self, readings: Readings) -> None:
         super().solve(readings)
-        self._learnt_from = self._falls(readings)  # the threshold is set from the same readings
-        for name, falls in self._learnt_from.items():
-            self.keep_fields(falls.habits(), f"{name}_")
+        first = self.layout.sites.first
+
+        def learn(columns: slice) -> dict[str, Tensor]:
+            places = np.flatnonzero((first >= columns.start) & (first < columns.stop))
+            part, block, _ = self.part_for(places if len(places) else first[:1], readings, neighbours=False)
+            part._learnt_from = part._falls(block)  # in memory, the threshold is set from the same
+            habits = {name: falls.habits()._asdict() for name, falls in part._learnt_from.items()}
+            return {f"{name}_{key}": own[key][..., : len(places)] for name, own in habits.items() for key in own}
+
+        self.keep(**by_blocks("Habits", readings, learn))
 
     def learn_on(self, readings: Readings) -> None:
         alarms = (self.place_scores(readings) > (self.cutoff or 0)).float()
@@ -100,7 +109,7 @@ class Incident(Roadside):
         falls, now = damped(sudden), spans_in_steps(readings.step)[0]
         fell = F.pad(falls, (0, 0, now, 0))[: len(falls)].mul_(readings.follows[:, None])
         signs = {"falls": falls, "fell": fell, "builds": damped(slow)}
-        directed = self.layout.sites.downstream.size > 0
+        directed = self.all_sites.downstream.size > 0
         if directed:
             ahead = self.along(falls)
             slowing = falls.maximum(fell).relu_().add_(_UNPROMPTED)
@@ -117,10 +126,14 @@ class Incident(Roadside):
 
     def _falls(self, readings: Readings) -> dict[str, Falls]:
         """Of each place's pace, and of its flow and occupancy where those are not what tells the pace."""
-        sites, falls = self.layout.sites, {"pace": Falls(self.pace(readings), readings)}
+        falls = {"pace": Falls(self.pace(readings), readings)}
         for quantity in (FLOW, OCCUPANCY):
-            columns = sites.column(quantity)
-            columns = np.where(columns == pace_columns(sites), -1, columns)
-            if (columns >= 0).any():
+            if (_beside_pace(self.all_sites, quantity) >= 0).any():
+                columns = _beside_pace(self.layout.sites, quantity)
                 falls[quantity] = Falls(self.pace(readings, columns), readings, both=False)
         return falls
+
+
+def _beside_pace(sites: Places, quantity: str) -> np.ndarray:
+    columns = sites.column(quantity)
+    return np.where(columns == pace_columns(sites), -1, columns)
