@@ -3,16 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from zoo.cli.inspect import print_understanding
-from zoo.cli.messages import quieten_lightning
-from zoo.cli.options import (
-    Parser,
-    add_device_option,
-    add_output_options,
-    add_reading_options,
-    allow_local_imports,
-    read_data,
-)
+from zoo.cli.job import Job, add_job_options
+from zoo.cli.options import Parser, add_output_options, add_reading_options, allow_local_imports
 
 if TYPE_CHECKING:
     from datamodules.data import TrafficData
@@ -22,7 +14,7 @@ if TYPE_CHECKING:
 def run(arguments: list[str]) -> None:
     parser = Parser("traffic-zoo detect", "Find what happened in a file of readings, and write a report.")
     add_output_options(parser)
-    add_device_option(parser)
+    add_job_options(parser)
     parser.add_argument(
         "--model",
         help="a model's name or class (default: incident for speeds at steps of 10 minutes or less, else context)",
@@ -40,27 +32,25 @@ def run(arguments: list[str]) -> None:
     )
     add_reading_options(parser)
     options = parser.parse_intermixed_args(arguments)
-    data = read_data(options)
-    print_understanding(data)
+    job, inputs = Job(options), [options.data, options.graph, options.coordinates, options.labels]
+    with job.running(inputs):
+        _detect(job, inputs, ["detect", *arguments])
+
+
+def _detect(job: Job, inputs: list[object], command: list[str]) -> None:
+    options, data = job.options, job.read()
 
     from datamodules.base import InMemory
     from zoo.alarms.thresholds import Rule
-    from zoo.evaluation.metrics import evaluate
     from zoo.registry import create, find_class
     from zoo.report.folder import RunFolder
-    from zoo.report.page import Report
-    from zoo.report.terminal import print_summary
-    from zoo.runtime import ranks
-    from zoo.runtime.hardware import describe, device_arguments
+    from zoo.runtime.hardware import describe
     from zoo.runtime.migrations import takes
-    from zoo.runtime.trainer import TRAINER_DEFAULTS, make_trainer, predict
+    from zoo.runtime.trainer import predict
 
-    quieten_lightning()
     allow_local_imports()
-    inputs = [options.data, options.graph, options.coordinates, options.labels]
-    title = f"found-{Path(options.data[0]).stem}"
-    folder = RunFolder(options.out, title, options.overwrite, inputs, ["model.ckpt"], ["detect", *arguments])
-    trainer = make_trainer(TRAINER_DEFAULTS | device_arguments(options.device))
+    title, trainer = f"found-{Path(options.data[0]).stem}", job.trainer
+    folder = RunFolder(options.out, title, options.overwrite, inputs, ["model.ckpt"], command)
     name = options.model or _choose(data, options.threshold)
     cls = find_class(name)
     wanted = {"causal": options.causal and (takes(cls, "causal") or not cls.causal), "clean": takes(cls, "clean")}
@@ -70,11 +60,7 @@ def run(arguments: list[str]) -> None:
     model = create(name, threshold=options.threshold, **{argument: True for argument in wanted if wanted[argument]})
     print(f"\nRunning on {describe(trainer)}.")
     trainer.fit(model, datamodule=InMemory(data, val=0, test=0))
-    found = predict(trainer, model, data)
-    ranks.leave()
-    metrics = evaluate(found)
-    folder.write(Report(found, metrics, model), {"model.ckpt": model.save})
-    print_summary(found, metrics, folder.path)
+    job.finish(folder, predict(trainer, model, data), model, lambda: {"model.ckpt": model.save})
 
 
 def _on_departures(cls: "type[Detector]", data: "TrafficData") -> bool:

@@ -58,6 +58,9 @@ def _as_flags(text: str, names: list[str]) -> str:
 def add_output_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", help="the folder for the results (default: a new one in runs/)")
     parser.add_argument("--overwrite", action="store_true", help="replace results that are already there")
+    parser.add_argument(
+        "--flagged-only", "--flagged_only", action="store_true", help="keep only the flagged readings in scores.parquet"
+    )
 
 
 def add_device_option(parser: Parser) -> None:

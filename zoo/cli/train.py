@@ -15,15 +15,17 @@ from datamodules.home import user_path
 from zoo.base.families.network import Forecaster
 from zoo.cli.messages import quieten_lightning
 from zoo.cli.parsing import Setup
-from zoo.report.folder import RunFolder
+from zoo.report.folder import RunFolder, Writers
 from zoo.report.page import Report
+from zoo.report.scores import writing_scores
 from zoo.report.terminal import print_summary
 from zoo.report.tracking import log_checkpoint, log_results
 from zoo.runtime import ranks, slurm
 from zoo.runtime.hardware import describe
 from zoo.runtime.resuming import SaveLast, is_from, require_resumable
 from zoo.runtime.stopping import Stopped, stoppable
-from zoo.runtime.trainer import test
+from zoo.runtime.trainer import team_of, test
+from zoo.runtime.workspace import keeping_blocks
 
 
 def run(arguments: list[str]) -> None:
@@ -31,9 +33,12 @@ def run(arguments: list[str]) -> None:
     setup = Setup(arguments)
     folder, resumed = _find_folder(setup, arguments)
     saver = SaveLast(folder.path / "last.ckpt", job=folder.job)
-    with _going_on_later(setup, saver, resumed):
-        # All that can be refused is refused before anything is written.
-        setup.model.prepare(setup.datamodule.split, setup.trainer.strategy.root_device)
+    settings = {part: setup.config.as_dict()[part] for part in ("data", "model", "seed_everything", "flagged_only")}
+    out = str(folder.path) if setup.config.out or resumed else None
+    blocks = keeping_blocks(out, settings, [settings["data"]], lambda: team_of(setup.trainer))
+    with blocks, _going_on_later(setup, saver, resumed):
+        with ranks.together():  # all that can be refused is refused before any result is written
+            setup.model.prepare(setup.datamodule.split, setup.trainer.strategy.root_device)
         if resumed:
             require_resumable(resumed, setup.model)
         if isinstance(setup.model, Forecaster):
@@ -57,12 +62,15 @@ def _train(setup: Setup, folder: RunFolder, resumed: Path | None) -> None:
             raise InputError(f"The Trainer's settings do not fit ({reason(error)}).") from error
         model.tests_imputation = setup.config.imputation
         tested = test(trainer, model, setup.datamodule)
-        ranks.leave()
-        if tested is None:
-            return
-        text = yaml.safe_dump(config, sort_keys=False)
-        report = Report(tested.found, tested.metrics, model, split.test)
-        folder.write(report, {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)})
+        with writing_scores(tested and tested.found, setup.config.flagged_only) as scores:
+            if not leading:
+                return
+            text, report = (
+                yaml.safe_dump(config, sort_keys=False),
+                Report(tested.found, tested.metrics, model, split.test),
+            )
+            own: Writers = {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)}
+            folder.write(report, own | {"scores.parquet": scores})
         if tracked is not None:
             log_results(tracked, report)
             if tracking.log_model:
@@ -77,7 +85,7 @@ def _find_folder(setup: Setup, arguments: list[str]) -> tuple[RunFolder, Path | 
     words = [part for word in arguments for part in word.split("=", 1)]  # among them, the configs
     writes = ["model.ckpt", "config.yaml", *["last.ckpt"] * isinstance(setup.model, Forecaster)]
     out = config.out or (str(resumed.parent) if resumed else None)
-    inputs = [words, resumed, setup.saved_config()]
+    inputs = [words, resumed, config.as_dict()["data"]]
     folder = RunFolder(out, setup.name, config.overwrite, inputs, writes, ["train", *arguments])
     last = folder.path / "last.ckpt"
     if folder.requeued and is_from(last, folder.job):

@@ -14,14 +14,16 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
+from datamodules.blocks.work import progress
 from datamodules.errors import InputError, reason, require
 from datamodules.home import user_path
 from datamodules.readers.files import results
 from zoo.evaluation import patterns
 from zoo.report.page import Report
-from zoo.report.tables import write_csv, write_scores
+from zoo.report.tables import write_csv
 from zoo.runtime import slurm, stopping
-from zoo.runtime.atomic import replacing
+from zoo.runtime.atomic import remove, replacing
+from zoo.runtime.workspace import paths_among
 
 Writers = dict[str, Callable[[Path], object]]
 
@@ -63,7 +65,7 @@ class RunFolder:
         self.path = user_path(path) if path else usual if self.requeued else _unused(usual)
         if self.requeued and self._written_by() == self.job:
             raise slurm.AlreadyDone(f"This was finished before the job was requeued. Results are in {self.path}")
-        self.overwrite, self._inputs, self._writes = overwrite, _files_among(inputs), set(writes)
+        self.overwrite, self._inputs, self._writes = overwrite, paths_among(inputs), set(writes)
         try:
             self._make_room(self._writes if self._writes == set(LEADERBOARD) else self._writes | set(_REPORT))
             nearest = next(folder for folder in (self.path, *self.path.absolute().parents) if folder.exists())
@@ -107,18 +109,17 @@ class RunFolder:
         going = earlier - staying - names - self._writes
         return (going if self.overwrite else set()), staying
 
-    def write(self, report: Report, more: Writers | None = None) -> None:
-        """Write the tables, the metrics and the page, and each file in `more` by its function."""
+    def write(self, report: Report, more: Writers) -> None:
+        """Write the tables, the metrics and the page, and each file in `more`, such as the scores, by its function."""
         found, metrics = report.found, report.metrics
         writers: Writers = {
             "report.html": report.write,
-            "scores.parquet": partial(write_scores, found),
             "findings.csv": partial(write_csv, found.findings),
             "events.csv": partial(write_csv, found.events),
             "patterns_by_time.csv": partial(write_csv, patterns.by_time(found)),
             "patterns_by_sensor.csv": partial(write_csv, patterns.by_sensor_and_year(found)),
             "metrics.json": lambda path: path.write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n"),
-            **(more or {}),
+            **more,
         }
         if found.data.paths is not None:
             writers["paths.csv"] = partial(write_csv, found.paths())
@@ -134,8 +135,11 @@ class RunFolder:
             with ExitStack() as uninterrupted:
                 with ExitStack() as stack:
                     listing = stack.enter_context(replacing(self.path / results.MANIFEST))
-                    drafts = {name: stack.enter_context(replacing(self.path / name)) for name in writers}
-                    for name, write in writers.items():
+                    drafts = {
+                        name: stack.enter_context(replacing(self.path / name, name == results.SCORES))
+                        for name in writers
+                    }
+                    for name, write in progress("Writing", writers.items()):
                         write(drafts[name])
                     going, staying = self._make_room(self._writes | set(writers))  # another run may have ended here
                     self._list({name: self.path / name for name in staying - {_LAST}} | drafts, listing)
@@ -143,7 +147,7 @@ class RunFolder:
                     if _CONFIG in drafts and self._is_input(_CONFIG):
                         self._keep_config(drafts[_CONFIG])
                 for name in going:
-                    (self.path / name).unlink(missing_ok=True)
+                    remove(self.path / name)
                 if LEADERBOARD[0] in {*going, *writers}:
                     self._drop_trials(set(trials))
         except OSError as error:
@@ -168,17 +172,6 @@ class RunFolder:
                 ours = re.fullmatch(r"[0-9a-f]{20}", file.stem) and not self._is_input(f"results/{file.name}")
                 if ours and file.stem not in kept and {"dataset", "model", "seed"} <= set(json.loads(file.read_text())):
                     file.unlink()
-
-
-def _files_among(values: Iterable[object]) -> list[Path]:
-    files = []
-    for value in values:
-        if isinstance(value, dict | list | tuple):
-            files += _files_among(value.values() if isinstance(value, dict) else value)
-        elif isinstance(value, str | Path):
-            with suppress(OSError):  # too long for a name
-                files += [user_path(value)] if user_path(value).is_file() else []
-    return files
 
 
 def _unused(path: Path) -> Path:

@@ -1,73 +1,118 @@
 """The tables of a run's folder."""
 
-import re
+import base64
+import os
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from datamodules.blocks.table import pieces
 from datamodules.data import TrafficData
 from datamodules.readers.arrays.challenge import TIME_FORMAT
 from zoo.result import Detection
 
-_CELLS_PER_GROUP = 2**21
+_CELLS_PER_GROUP, _ROWS_AT_ONCE = 2**21, 2**18
+_PARQUET = {
+    "use_dictionary": ["time", "sensor", "value"],
+    "write_statistics": ["time", "sensor"],
+    "write_batch_size": 2**14,
+}
 
 
-def write_scores(found: Detection, path: Path) -> None:
-    """One row per observed reading, in order of time."""
-    arrays = {
-        "value": found.data.values,
-        "expected": found.expected.to_numpy(),
-        "score": found.scores.to_numpy(),
-        "flag": found.flags.to_numpy(),
-    }
-    _write_cells(found.data, arrays, found.data.observed, path)
+def encode_scores(found: Detection, sensors: slice, flagged_only: bool) -> pa.Buffer:
+    """Parquet with a row per observed reading of these `sensors`, in order of time."""
+    tables = found._tables
+    columns = {"value": found.data.values, "expected": tables.expected, "score": tables.scores, "flag": tables.flags}
+    arrays = {name: table[:, sensors] for name, table in columns.items()}
+    return _encode_cells(found.data, sensors, arrays, arrays["flag"] if flagged_only else ~np.isnan(arrays["value"]))
 
 
 def write_reconstruction(data: TrafficData, mean: pd.DataFrame, deviation: pd.DataFrame, path: Path) -> None:
     """One row per time and sensor, observed or not."""
     arrays = {"value": data.values, "expected": mean.to_numpy(), "deviation": deviation.to_numpy()}
-    _write_cells(data, arrays, np.ones_like(data.observed), path)
+    path.write_bytes(_encode_cells(data, slice(None), arrays, np.ones_like(data.observed)))
 
 
 def write_submission(found: Detection, path: Path) -> None:
     """The ATD challenge's file: one row per observed reading."""
-    columns, rows = np.nonzero(found.data.observed.T)
-    stamps, ids = found.data.times.strftime(TIME_FORMAT), pd.Index(found.data.sensors).map(_defuse)
+    columns, rows = np.nonzero(np.asarray(found.data.observed).T)
+    stamps, ids = (
+        found.data.times.strftime(TIME_FORMAT),
+        _defused(pa.array(found.data.sensors)).to_numpy(zero_copy_only=False),
+    )
     table = pd.DataFrame(
         {"Timestamp": stamps[rows], "ID": ids[columns], "Anomaly": found.flags.to_numpy()[rows, columns]}
     )
     table.to_csv(path, index=False)
 
 
-def _write_cells(data: TrafficData, arrays: dict[str, np.ndarray], wanted: np.ndarray, path: Path) -> None:
-    times, sensors = pa.array(data.times), pa.array(data.sensors, pa.string())
-    numbers = [(name, pa.bool_() if name == "flag" else pa.float64()) for name in arrays]
+def _encode_cells(data: TrafficData, sensors: slice, arrays: dict[str, np.ndarray], wanted: np.ndarray) -> pa.Buffer:
+    times, ids, number = pa.array(data.times), pa.array(data.sensors[sensors], pa.string()), data.values.dtype
+    numbers = [(name, pa.bool_() if name == "flag" else pa.from_numpy_dtype(number)) for name in arrays]
     schema = pa.schema([("time", times.type), ("sensor", pa.string()), *numbers])
-    size = max(1, _CELLS_PER_GROUP // len(sensors))
-    with pq.ParquetWriter(path, schema, use_dictionary=["time", "sensor", "value"]) as writer:
-        for first in range(0, len(times), size):
-            rows, columns = np.nonzero(wanted[first : first + size])
-            rows += first
-            cells = [pa.array(array[rows, columns], from_pandas=True) for array in arrays.values()]
-            writer.write_table(pa.table([times.take(rows), sensors.take(columns), *cells], schema=schema))
+    # The ids are handed over as codes, which is far quicker, and come back as text by the schema that is stored.
+    coded, sink = schema.set(1, pa.field("sensor", pa.dictionary(pa.int32(), pa.string()))), pa.BufferOutputStream()
+    with pq.ParquetWriter(sink, coded, store_schema=False, **_PARQUET) as writer:
+        for some in pieces(len(times), max(1, _CELLS_PER_GROUP // len(ids))):
+            chosen = np.ascontiguousarray(wanted[some])
+            stamps = times[some].to_numpy().repeat(np.count_nonzero(chosen, axis=1))
+            codes = np.broadcast_to(np.arange(len(ids), dtype=np.int32), chosen.shape)[chosen]
+            cells = [_with_nulls(array[some][chosen], number) for array in arrays.values()]
+            keys = [pa.array(stamps, times.type), pa.DictionaryArray.from_arrays(codes, ids, safe=False)]
+            writer.write_table(pa.table([*keys, *cells], schema=coded), _CELLS_PER_GROUP)
+        writer.add_key_value_metadata({"ARROW:schema": base64.b64encode(schema.serialize())})
+    return sink.getvalue()
+
+
+def _with_nulls(cells: np.ndarray, number: np.dtype) -> pa.Array:
+    if cells.dtype == bool:
+        return pa.array(cells)
+    return pa.array(cells.astype(number, copy=False), from_pandas=bool(np.isnan(cells).any()))
 
 
 def flatten(table: pd.DataFrame) -> pd.DataFrame:
     """`table` with each list in it as one text."""
     lists = [name for name in table if len(table) and isinstance(table[name].iloc[0], list)]
-    return table.assign(**{name: table[name].map(lambda items: "; ".join(map(str, items))) for name in lists})
+    return table.assign(**{name: ["; ".join(map(str, items)) for items in table[name].tolist()] for name in lists})
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    table = flatten(table)
-    texts = table.select_dtypes(include=["object", "string"])
-    table.assign(**{name: texts[name].map(_defuse) for name in texts}).to_csv(path, index=False, float_format="%.8g")
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it.
+
+    Arrow's own writer quotes every text, and that of pandas takes a second for the events of a small town.
+    """
+    with Path(path).open("wb") as file:
+        file.write(_lines([_quoted(pa.array([str(name)])) for name in table]))
+        for rows in pieces(len(table), _ROWS_AT_ONCE):
+            some = flatten(table.iloc[rows])
+            file.write(_lines([_as_text(some[name], table[name]) for name in table]))
 
 
-def _defuse(cell: object) -> object:
+def _lines(columns: list[pa.Array]) -> bytes:
+    lines = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
+    return os.linesep.join([*lines.to_pylist(), ""]).encode()
+
+
+def _as_text(column: pd.Series, whole: pd.Series) -> pa.Array:
+    if column.dtype.kind == "f":
+        return pa.array([f"{cell:.8g}" if cell == cell else "" for cell in column.tolist()], pa.string())
+    # Stamps lose their time of day only if none in the `whole` column has one.
+    codes, cells = (whole if column.dtype.kind == "M" else column).factorize()
+    codes = cells.get_indexer(column) if column.dtype.kind == "M" else codes
+    texts = pa.array(cells.astype(str), pa.string())
+    texts = texts if column.dtype.kind in "biuM" else _quoted(_defused(texts))
+    return texts.take(pa.array(codes, mask=codes < 0))
+
+
+def _quoted(texts: pa.Array) -> pa.Array:
+    quoted = pc.binary_join_element_wise('"', pc.replace_substring(texts, '"', '""'), '"', "")
+    return pc.if_else(pc.match_substring_regex(texts, '[,"\r\n]'), quoted, texts)
+
+
+def _defused(texts: pa.Array) -> pa.Array:
     # Some spreadsheets split at semicolons, so what follows one may begin a cell too.
-    return re.sub(r"(^|[;\t\r\n])(\s*)(?=[=+\-@])", r"\1\2'", cell) if isinstance(cell, str) else cell
+    return pc.replace_substring_regex(texts, r"(^|[;\t\r\n])([\s\pZ\v\x1c-\x1f\x85]*)([=+\-@])", r"\1\2'\3")

@@ -2,19 +2,33 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yields a draft to write, which takes the place of `path` if nothing goes wrong."""
-    draft = path.with_name(f".{secrets.token_hex(4)}.{path.name}")
+def replacing(path: Path, folders: bool = False) -> Iterator[Path]:
+    """Yields a draft to write, which takes the place of `path` if nothing goes wrong. `folders` allows those too."""
+    draft, earlier = (path.with_name(f".{secrets.token_hex(4)}.{path.name}") for _ in range(2))
     try:
         yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
+        for each in draft.iterdir() if draft.is_dir() else [draft]:
+            with each.open("rb+") as file:
+                os.fsync(file.fileno())
+        if (
+            path.exists() and folders and (draft.is_dir() or path.is_dir())
+        ):  # only a file can take a file's place at once
+            path.rename(earlier)
         draft.replace(path)
+        remove(earlier)
     finally:
-        draft.unlink(missing_ok=True)
+        remove(draft)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

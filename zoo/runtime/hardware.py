@@ -14,17 +14,17 @@ from datamodules.errors import InputError, reason, require, warn
 _DRIVERS_FILES = Path("/dev")
 
 
-def device_arguments(name: str) -> dict[str, Any]:
-    """The Trainer's arguments for one device: `auto`, `cpu`, `cuda` or `cuda:N`."""
+def device_arguments(name: str, devices: int = 1, nodes: int = 1) -> dict[str, Any]:
+    """The Trainer's arguments for `auto`, `cpu`, `cuda` or `cuda:N`, and so many `devices` from there on."""
     found = re.fullmatch(r"auto|cpu|cuda(?::(\d+))?", name)
     if not found:
         raise InputError(f"The device must be auto, cpu, cuda or cuda:N, not {name!r}.")
-    accelerator = choose_accelerator(name.partition(":")[0], several=False)
-    if found[1] is None:
-        return {"accelerator": accelerator, "devices": 1}
-    count = torch.cuda.device_count()
-    require(int(found[1]) < count, f"There is no {name}; the last GPU is cuda:{count - 1}.")
-    return {"accelerator": accelerator, "devices": [int(found[1])]}
+    accelerator = choose_accelerator(name.partition(":")[0], several=devices * nodes > 1)
+    first, count = int(found[1] or 0), torch.cuda.device_count()
+    if accelerator == "cuda" and (found[1] or devices > 1):
+        require(first + devices <= count, f"There is no cuda:{first + devices - 1}; the last GPU is cuda:{count - 1}.")
+    chosen = devices if found[1] is None else list(range(first, first + devices))
+    return {"accelerator": accelerator, "devices": chosen} | ({"num_nodes": nodes} if nodes > 1 else {})
 
 
 def choose_accelerator(asked: Any, several: bool) -> Any:

@@ -4,31 +4,26 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import torch
 import torch.distributed as dist
 from torch import Tensor
 
+from datamodules.blocks.work import Team, is_shared, sharing
 from datamodules.errors import InputError
 
 T = TypeVar("T")
 
 _PULSE, _SILENCE = 10.0, 600.0  # seconds between a rank's signs of life, and without one until it counts as dead
-
-_together = ContextVar("together", default=False)
+_FIRST_ENDED = "The first rank has ended, so the run stops; its own output may say why."
 
 
 @contextmanager
 def together(really: bool = True) -> Iterator[None]:
     """Promise that every rank runs this block. Outside one, a rank works alone and waits for no other."""
-    token = _together.set(really)
-    try:
-        with _showing_life() if _distributed() else nullcontext():
-            yield
-    finally:
-        _together.reset(token)
+    with sharing(really), _showing_life() if really and _distributed() else nullcontext():
+        yield
 
 
 def share(function: Callable[[Tensor], Tensor], stack: Tensor) -> Tensor:
@@ -91,6 +86,36 @@ def maximum(tensor: Tensor) -> Tensor:
     return tensor
 
 
+class Ranks(Team):
+    """They share a stage of work on blocks if they come to it `together`. Each takes the next block when it is free."""
+
+    def __init__(self) -> None:
+        self.rank = dist.get_rank() if _distributed() else 0
+
+    def tickets(self, stage: str) -> Iterator[int]:
+        if _alone():
+            return super().tickets(stage)
+        return iter(lambda: _take_ticket(stage), None)
+
+    def first(self, text: str) -> str:
+        return once(lambda: text)
+
+    def meet(self, refusal: str | None) -> str | None:
+        if _alone():
+            return refusal
+        refusals: list[str | None] = [None] * dist.get_world_size()
+        _meet()
+        dist.all_gather_object(refusals, refusal)
+        return next(filter(None, refusals), None)
+
+
+def _take_ticket(stage: str) -> int:
+    try:
+        return _store().add(f"tickets/{stage}", 1) - 1
+    except RuntimeError as error:
+        raise InputError(_FIRST_ENDED) from error
+
+
 def leave() -> None:
     """End a distributed run. Without the barrier, some processes abort as they exit."""
     if dist.is_available() and dist.is_initialized():
@@ -116,7 +141,7 @@ def _meet() -> None:
                     elif now - when > _SILENCE:
                         raise InputError(f"Rank {rank} has died, so the run stops; its own output may say why.")
     except RuntimeError as error:  # the store lives and dies with the first rank, or with its launcher
-        raise InputError("The first rank has ended, so the run stops; its own output may say why.") from error
+        raise InputError(_FIRST_ENDED) from error
 
 
 @contextmanager
@@ -144,4 +169,4 @@ def _distributed() -> bool:
 
 
 def _alone() -> bool:
-    return not (_together.get() and _distributed())
+    return not (is_shared() and _distributed())

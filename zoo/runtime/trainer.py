@@ -53,7 +53,8 @@ def fit(model: Model, data: TrafficData | TrafficDataModule | Any, **trainer_arg
 
 
 def test(trainer: Trainer, model: LightningModule, datamodule: TrafficDataModule) -> Any:
-    """Lightning's test loop. Returns what the model found and its metrics; on other ranks than the first, None."""
+    """Lightning's test loop. Returns what the model found and its metrics; on other ranks than the first, it may
+    be None."""
     collect = _Collect(trainer)
     trainer.limit_test_batches = 1
     trainer.test(model, datamodule=datamodule, verbose=False)
@@ -67,6 +68,13 @@ def predict(trainer: Trainer, model: LightningModule, data: TrafficData) -> Any:
     trainer.predict(model, datamodule=InMemory(data, val=0, test=0), return_predictions=False)
     model.to(trainer.strategy.root_device)
     return collect.outcome
+
+
+def team_of(trainer: Trainer) -> ranks.Ranks:
+    """Start and connect its processes now, and not with its first loop, so that they can share the reading too."""
+    if trainer.strategy.launcher is not None:
+        trainer.strategy.launcher.launch(trainer.strategy.setup_environment, trainer=trainer)
+    return ranks.Ranks()
 
 
 def make_trainer(arguments: dict[str, Any]) -> Trainer:

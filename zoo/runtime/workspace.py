@@ -1,0 +1,78 @@
+"""Where a command keeps its blocks until its results are written, so that it can go on if it is killed."""
+
+import hashlib
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+import datamodules
+from datamodules.blocks.work import Team, Workspace, working_in
+from datamodules.errors import printable
+from datamodules.home import user_path
+
+_PREFIX = ".blocks-"
+
+
+@contextmanager
+def keeping_blocks(
+    out: str | None, settings: object, inputs: Iterable[object], team: Callable[[], Team]
+) -> Iterator[None]:
+    """In a hidden folder in `out`, or in runs/, whose name changes with the `settings`, the `inputs` and our code.
+
+    Neither that nor the `team` is asked for unless the data is in blocks.
+    """
+    home = user_path(out) if out else Path("runs")
+
+    @cache
+    def folder() -> Path:
+        workspace.team = team()
+        code = [
+            file
+            for inside in (Path(datamodules.__file__), Path(__file__).parent)
+            for file in inside.parent.rglob("*.py")
+        ]
+        files = [*files_among(inputs, but_for=home), *sorted(code)]
+        facts = [settings, *((file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files)]
+        return home / (_PREFIX + workspace.team.first(hashlib.sha256(ascii(facts).encode()).hexdigest()[:12]))
+
+    workspace = Workspace(folder)
+    try:
+        with working_in(workspace):
+            yield
+    except BaseException:
+        if folder.cache_info().currsize and folder().exists() and not workspace.team.rank:
+            word = f"The finished blocks are kept in {folder()}, and the same command goes on from them."
+            print(printable(word), file=sys.stderr, flush=True)
+        raise
+    if folder.cache_info().currsize and not workspace.team.rank:
+        # In a folder of its own, other blocks are those of runs that this one has replaced.
+        for each in home.glob(f"{_PREFIX}*") if out else [folder()]:
+            shutil.rmtree(each, ignore_errors=True)
+
+
+def paths_among(values: Iterable[object]) -> list[Path]:
+    """Lists are looked into, and what names no file or folder is passed over."""
+    paths = []
+    for value in values:
+        if isinstance(value, dict | list | tuple):
+            paths += paths_among(value.values() if isinstance(value, dict) else value)
+        elif isinstance(value, str | Path) and str(value):
+            with suppress(OSError):  # too long for a name
+                paths += [user_path(value)] if user_path(value).exists() else []
+    return paths
+
+
+def files_among(values: Iterable[object], but_for: Path | None = None) -> list[Path]:
+    """With those in their folders, `but_for` a folder within and the hidden ones."""
+    files = []
+    for path in paths_among(values):
+        files += [path] * path.is_file()
+        for folder, within, names in os.walk(path):
+            others = (name for name in within if not (but_for and Path(folder, name).resolve() == but_for.resolve()))
+            within[:] = sorted(name for name in others if not name.startswith("."))
+            files += [Path(folder, name) for name in sorted(names) if not name.startswith(".")]
+    return [file for file in files if file.is_file()]
