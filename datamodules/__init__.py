@@ -19,6 +19,7 @@ _HOMES = {
     "InMemory": "base",
     "Injection": "simulate.injection",
     "InputError": "errors",
+    "LargeST": "datasets.largest",
     "MetrLA": "datasets.metr_la",
     "Metro": "datasets.metro",
     "NYC": "datasets.labelled",

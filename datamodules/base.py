@@ -80,7 +80,7 @@ class TrafficDataModule(LightningDataModule):
         if self.keep is not None:
             require(not isinstance(self.keep, int) or self.keep > 0, "`keep` must be at least 1.")
             data = data.select(data.sensors[: self.keep] if isinstance(self.keep, int) else _columns(data, self.keep))
-        return data if self.inject is None else self.inject.apply(data, self.seed)
+        return data if self.inject is None else self.inject.apply(data.in_memory(), self.seed)
 
     def divide(self, data: TrafficData) -> Split:
         val, test = (0.0, 0.0) if data.labels is None else (0.1, 0.2)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from datamodules.blocks.table import BLOCK_CELLS, pieces
 from datamodules.errors import require
 
 if TYPE_CHECKING:
@@ -36,6 +37,9 @@ class Graph:
             adjacency.ndim == 2 and adjacency.shape[0] == adjacency.shape[1],
             f"An adjacency matrix must be square, not of shape {adjacency.shape}.",
         )
+        if isinstance(adjacency, np.ndarray):  # scipy is slow to find the edges of a large one
+            ends = np.divmod(np.flatnonzero(adjacency != 0), max(1, len(adjacency)))
+            adjacency = sparse.coo_array((adjacency[ends].astype(np.float64), ends), shape=adjacency.shape)
         edges = sparse.coo_array(adjacency, dtype=np.float64)
         edges.eliminate_zeros()
         require(
@@ -95,12 +99,17 @@ class Graph:
         mean = np.nansum(values, axis=0) / np.maximum(observed.sum(axis=0), 1)
         centred = np.where(observed, values - mean, 0.0)
         centred /= np.maximum(np.linalg.norm(centred, axis=0), np.finfo(float).tiny)
-        correlation = (centred if of is None else centred[:, of]).T @ centred
-        correlation[np.arange(len(chosen)), chosen] = 0.0
-        nearest = np.argsort(-correlation, axis=1, kind="stable")[:, :neighbours]
-        edges = np.stack([np.repeat(chosen, nearest.shape[1]), nearest.ravel()])
-        weights = np.take_along_axis(correlation, nearest, axis=1).ravel()
-        return cls.from_edges(edges, size, weights.clip(min=0)).undirected()
+        shape = len(chosen), min(neighbours, size)
+        nearest, weights = np.empty(shape, dtype=int), np.empty(shape)
+        for some in pieces(len(chosen), max(1, BLOCK_CELLS // size)):
+            correlation = centred[:, chosen[some]].T @ centred
+            rows = np.arange(len(correlation))
+            correlation[rows, chosen[some]] = 0.0
+            for rank in range(shape[1]):
+                nearest[some, rank] = best = correlation.argmax(axis=1)
+                weights[some, rank], correlation[rows, best] = correlation[rows, best], -np.inf
+        edges = np.stack([np.repeat(chosen, shape[1]), nearest.ravel()])
+        return cls.from_edges(edges, size, weights.ravel().clip(min=0)).undirected()
 
     def adjacency(self) -> sparse.csr_array:
         return sparse.csr_array((self.edge_weight, tuple(self.edge_index)), shape=(self.size, self.size))

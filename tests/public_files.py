@@ -33,6 +33,20 @@ def metr_la(folder, days=9):
     return write_hdf5(folder / "metr-la.h5", frame)
 
 
+def largest(folder, days=9, years=(2019,)):
+    data = traffic(5, days, "5min", quantity="flow")
+    ids = [str(317000 + 7 * number) for number in range(5)]
+    for year in years:
+        times = pd.date_range(f"{year}-05-01", periods=len(data.times), freq="5min")
+        write_hdf5(folder / f"ca_his_raw_{year}.h5", pd.DataFrame(data.values, times, ids), "t")
+    places = {"ID": ids, "Lat": data.coordinates[:, 0], "Lng": data.coordinates[:, 1], "District": [3, 7, 3, 7, 7]}
+    pd.DataFrame(places | {"Fwy": "I5-N", "Direction": "N", "ID2": range(5)}).to_csv(
+        folder / "ca_meta.csv", index=False
+    )
+    np.save(folder / "ca_rn_adj.npy", data.graph.adjacency().toarray())
+    return folder
+
+
 def pems(folder, days=9):
     flow, speed = (traffic(5, days, "5min", quantity=quantity, gaps=0) for quantity in ("flow", "speed"))
     np.savez(folder / "PEMS08.npz", data=np.stack([flow.values, flow.values / 1000, speed.values], axis=2))
@@ -154,6 +168,7 @@ WRITERS = {
     "ATD": atd,
     "AnoLT": anolt,
     "Dodgers": dodgers,
+    "LargeST": largest,
     "NYC": nyc,
     "MetrLA": metr_la,
     "Metro": metro,

@@ -67,7 +67,7 @@ class PublicDataModule(TrafficDataModule):
         file = self.locate()
         data = self.read(file)
         for field, chosen, patterns, attach in (
-            ("graph", self.graph, self.dataset.graphs, with_graph),
+            ("graph", self.graph, self.dataset.graphs, self.with_graph),
             ("coordinates", self.coordinates, self.dataset.coordinates, with_coordinates),
         ):
             source = user_path(chosen) if chosen else find(file.parent, patterns)
@@ -79,15 +79,22 @@ class PublicDataModule(TrafficDataModule):
                 warn(f"Going on without {field}: {error}")
         return data
 
+    def with_graph(self, data: TrafficData, path: Path, notes: Notes) -> TrafficData:
+        return with_graph(data, path, notes)
+
     def read(self, file: Path, **options: Any) -> TrafficData:
         return read(
-            file,
+            self.files(file),
             start=self.start,
             step=self.step,
             missing=self.dataset.missing if self.missing is None else self.missing,
             block_size=self.block_size,
             **options,
         )
+
+    def files(self, located: Path) -> list[Path]:
+        """All that hold readings."""
+        return [located]
 
     def locate(self) -> Path:
         dataset = self.dataset

@@ -100,10 +100,10 @@ def _readings(source: _Files | pd.DataFrame, options: Options, notes: Notes) -> 
     elif len(source.paths) == 1 and is_challenge(source.paths[0]):
         notes.layout, notes.files = "ATD", [source.paths[0].name]
         return read_challenge(source.paths[0]).sampled()
-    elif data := read_in_blocks(*source, options, notes):
+    elif data := read_in_blocks(source.paths, source.keys, options, notes):
         return data
     else:
-        found = list(entries_in(*source, options, notes))
+        found = list(entries_in(source.paths, source.keys, options, notes))
         require(found, NO_READINGS)
     parts = told_apart(found)
     return with_sites(to_grid(parts, options, notes), parts, notes)

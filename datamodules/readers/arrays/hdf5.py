@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from datamodules.errors import require, some
@@ -58,7 +57,7 @@ def _axis(node: Any, rows: slice = slice(None)) -> pd.Index:
             return times
         return times.tz_localize("UTC").tz_convert("UTC" if "\n" in zone else zone)
     require(values.dtype.kind != "O", "The HDF5 table has pickled labels; save it as Parquet or CSV.")
-    return pd.Index(np.char.decode(values, "utf-8") if values.dtype.kind == "S" else values)
+    return pd.Index([name.decode() for name in values.tolist()] if values.dtype.kind == "S" else values)
 
 
 def _text(attribute: Any) -> str:

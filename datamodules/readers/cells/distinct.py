@@ -17,6 +17,8 @@ _SPACES, _ODD_SPACE = f"[ {_WIDE}]+", f"{_UNSEEN}|[{_WIDE}]|  "
 
 def distinct(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     """Each row's position among the distinct values, and those. An absent text is empty."""
+    if column.dtype.kind == "M" and (stamps := pd.Index(column)).is_monotonic_increasing and stamps.is_unique:
+        return np.arange(len(stamps)), stamps.rename(None)
     if column.dtype != "category":
         codes, values = pd.factorize(column, use_na_sentinel=False)
         return codes, pd.Index(values)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from datamodules.readers.cells.vocabulary import (
     LATITUDE_WORDS,
@@ -36,6 +37,7 @@ _ROLES = {  # the words that name a role, and those that may stand beside them
 }
 
 
+@lru_cache(2**17)
 def role_of(name: str) -> str | None:
     own = words(name)
     if re.search(r"\d", name) or own in ({"miles"}, {"mi"}):  # a sensor's own name; a length

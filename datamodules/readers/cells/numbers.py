@@ -17,9 +17,12 @@ _MOST_UNREADABLE = 0.2
 
 
 def parse_numbers(table: pd.DataFrame, separator: str | None, options: Options, notes: Notes) -> np.ndarray:
-    """(rows, columns), NaN where missing. One decimal mark holds for the whole table."""
-    plain = all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(table.dtypes))
-    values = np.array(table.to_numpy(), np.float64, order="F") if plain else np.empty(table.shape, order="F")
+    """(rows, columns), NaN where missing; float32 if the table is. One decimal mark holds for the whole table."""
+    kinds = set(table.dtypes)
+    if plain := all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds):
+        values = table.to_numpy(np.float32 if kinds == {np.dtype(np.float32)} else np.float64, copy=True)
+    else:
+        values = np.empty(table.shape, order="F")
     texts = {}
     for position, (_, column) in enumerate(() if plain else table.items()):
         if column.dtype == "category":
@@ -62,7 +65,7 @@ def blank_markers(values: np.ndarray, marker: str | None, notes: Notes) -> np.nd
         if are_markers(negatives(values), notes):
             values[values < 0] = np.nan
     elif not np.isnan(number := pd.to_numeric(marker, errors="coerce")):
-        values[values == number] = np.nan
+        values[values == np.float64(number)] = np.nan
     return values
 
 

@@ -26,7 +26,7 @@ _UNIT = re.compile(r"\s*[(\[](?:[^)\]]*[/%][^)\]]*|mph|kph|kmh|s|sec|seconds|min
 _MOST_QUANTITIES = 12
 
 
-@lru_cache(2**12)
+@lru_cache(2**17)
 def named_quantity(name: str) -> str:
     """Unknown if the name has none, or several."""
     own = words(name)

@@ -58,10 +58,12 @@ def _could_be_date(stamp: re.Match[str]) -> bool:
     return not grouped and sum(not stamp[field].strip("0") for field in "abc") < 2
 
 
-def words(name: str) -> set[str]:
+@lru_cache(2**17)
+def words(name: str) -> frozenset[str]:
     """The words of a column's name, without case or accents."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    return set(re.findall(r"[a-z]+", unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode().lower()))
+    plain = unicodedata.normalize("NFKD", spaced).encode("ascii", "ignore").decode()
+    return frozenset(re.findall(r"[a-z]+", plain.lower()))
 
 
 def vocabulary(text: str) -> frozenset[str]:

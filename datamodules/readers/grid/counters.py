@@ -69,7 +69,9 @@ def _series(entries: Entries, chosen: np.ndarray, most: int | None = None) -> pd
         some_rows = np.flatnonzero(chosen[entries.sensor].any(axis=1))[: most and most // entries.values.shape[1] + 1]
         parts = entries.values[some_rows], entries.time[some_rows], entries.sensor[some_rows]
     value, time, sensor = (np.broadcast_to(part, parts[0].shape).ravel() for part in parts)
-    series = pd.DataFrame({"sensor": sensor, "second": entries.stamps.as_unit("s").asi8[time], "value": value})
+    series = pd.DataFrame(
+        {"sensor": sensor, "second": entries.stamps.as_unit("s").asi8[time], "value": value.astype(np.float64)}
+    )
     return series[chosen[sensor] & ~np.isnan(value)].sort_values(["sensor", "second"])
 
 
@@ -141,7 +143,7 @@ def rises(
     step = earlier_step if gap.count() < _FEWEST_RISES else None
     uneven = ((gap / (step or gap.groupby(sensor).transform("median")) - 1).abs() > _SLACK) & ~reset
     counted |= {"rises": rise.count(), "resets": reset.sum(), "uneven": uneven.sum()}
-    values, kept = entries.values.copy(), np.ones(len(entries.values), dtype=bool)
+    values, kept = entries.values.astype(np.float64), np.ones(len(entries.values), dtype=bool)
     values[own[series.index], 0] = rise.mask(reset | uneven)
     kept[own[repeated]] = False
     seconds = entries.stamps.as_unit("s").asi8[entries.time[own, 0]]

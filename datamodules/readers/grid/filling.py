@@ -48,8 +48,8 @@ def to_grid(parts: Sequence[Entries], options: Options, notes: Notes) -> Traffic
     axis = time_axis(entries.stamps, weights, _times_of_some_sensors(entries), sensors, options, notes)
     limits.require_cells(len(axis.times), sensors)
     values, labels, tally = on_axis(entries, axis, options, bool(notes.recipe.get("records")))
-    values = np.ascontiguousarray(values)
-    note_filling(tally, values.size - np.count_nonzero(np.isnan(values)), axis, options, notes)
+    values = np.ascontiguousarray(values, np.float64)
+    note_filling(tally, values.size - int(np.count_nonzero(np.isnan(values))), axis, options, notes)
     note_sums(values, list(entries.ids), notes)
     return TrafficData(values, axis.times, tuple(entries.ids), axis.step, None, entries.coordinates, labels)
 

@@ -6,6 +6,7 @@ So likely sets of parts are looked up by their number, and only the matches are 
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _CHECKED_ROWS = 500
 _LONGEST_RUN = 12  # of neighbouring parts that stand away from their total
 _MOST_FOR_PAIRS, _MOST_FOR_TRIPLES = 300, 40  # sensors; some 50,000 sets each
 _MOST_TRIES = 8  # per sensor, for quiet ones match by chance
+_FEW_SETS, _BINS = 10_000, 2**16
 _AGREEING = 0.98
 _FEWEST_VALUES = 6  # different ones of the total, for agreement to be no accident
 
@@ -82,23 +84,42 @@ def _matches(numbers: np.ndarray, telling: np.ndarray) -> Iterator[tuple[int, np
     tolerance = 1e-13 * running[-1]
 
     def find(wanted: np.ndarray, among: np.ndarray) -> Iterator[tuple[int, int]]:
-        order = np.argsort(among)
-        nearest = order[np.searchsorted(among[order], wanted - tolerance).clip(max=len(among) - 1)]
+        order = _near(wanted, among, tolerance) if len(among) > _FEW_SETS else np.arange(len(among))
+        order = order[np.argsort(among[order], kind="stable")] if len(order) else np.zeros(1, dtype=int)
+        nearest = order[np.searchsorted(among[order], wanted - tolerance).clip(max=len(order) - 1)]
         hits = np.flatnonzero(telling & (np.abs(among[nearest] - wanted) <= tolerance))
         return zip(hits.tolist(), nearest[hits].tolist(), strict=True)
 
     yield from ((total, every[first:total]) for total, first in find(running[:-1] - numbers, running))
     yield from ((total, every[total + 1 : end]) for total, end in find(running[1:] + numbers, running))
     yield from ((total, np.delete(every, total)) for total, _ in find(2 * numbers, running[-1:]))
-    sets = [every[: count - size + 1, None] + np.arange(size) for size in range(2, min(count, _LONGEST_RUN + 1))]
+    for members in _sets(count):
+        for total, match in find(numbers, numbers[members].sum(axis=0)):
+            if total not in members[:, match]:
+                yield total, members[:, match]
+
+
+def _near(wanted: np.ndarray, among: np.ndarray, tolerance: float) -> np.ndarray:
+    """The positions of those `among` that may be wanted, which are far quicker to sort than all."""
+    scale, marked = _BINS / (wanted.max() if wanted.max() > 0 else 1), np.zeros(_BINS + 2, dtype=bool)
+
+    def bins(numbers: np.ndarray) -> np.ndarray:
+        return (numbers * scale).clip(0, _BINS + 1).astype(np.intp)
+
+    marked[bins(wanted - tolerance)] = marked[bins(wanted + tolerance)] = True
+    return np.flatnonzero(marked[bins(among)])
+
+
+@lru_cache(1)
+def _sets(count: int) -> list[np.ndarray]:
+    """(size, sets) for each size, the likely sets of parts."""
+    every = np.arange(count)
+    sets = [np.arange(size)[:, None] + every[: count - size + 1] for size in range(2, min(count, _LONGEST_RUN + 1))]
     if count <= _MOST_FOR_PAIRS:
-        sets.append(np.column_stack(np.triu_indices(count, 1)))
+        sets.append(np.array(np.triu_indices(count, 1)))
     if 3 < count <= _MOST_FOR_TRIPLES:
-        sets.append(np.argwhere((every[:, None, None] < every[:, None]) & (every[:, None] < every)))
-    for members in sets:
-        for total, match in find(numbers, numbers[members].sum(axis=1)):
-            if total not in members[match]:
-                yield total, members[match]
+        sets.append(np.array(np.nonzero((every[:, None, None] < every[:, None]) & (every[:, None] < every))))
+    return sets
 
 
 def _is_sum(sample: np.ndarray, total: int, parts: list[int], named: bool = False) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from datamodules.blocks.table import pieces
 from datamodules.blocks.views import joined
@@ -60,7 +61,7 @@ def _read(paths: list[Path], keys: Mapping[Path, Keys], options: Options, notes:
     fits = 4 * readings <= 3 * limits.most_cells() and unpacked <= limits.most_bytes()
     if not options.block_size and fits and (current_workspace() is None or readings <= MANY):
         return None
-    found = [_opened(path, keys.get(path, {}), 0 if unpacked > 4 * LARGE else LARGE) for path in paths]
+    found = [_opened(path, keys.get(path, {}), 0 if unpacked > LARGE else LARGE) for path in paths]
     if not found or None in found:
         return None
     arrays = [file for file in found if isinstance(file, Path)]
@@ -72,6 +73,7 @@ def _read(paths: list[Path], keys: Mapping[Path, Keys], options: Options, notes:
             return None
         raise
     cutting.close()
+    pa.default_memory_pool().release_unused()
     vars(notes).update(vars(own))
     return to_blocks(tables, options, notes)
 

@@ -263,7 +263,8 @@ class _Opened:
         run = max(count // _RUNS, _RUNS)
         starts = np.linspace(0, max(total - run, 0), _RUNS if count else 1).astype(int)
         rows = np.unique((starts[:, None] + np.arange(run)).clip(max=total - 1))
-        real, columns = [name for name in names if name not in plain], {}
+        real = [name for name in names if name not in plain]
+        columns: dict[str, pa.ChunkedArray] = {}
         for some in pieces(len(real), 32):
             table = self.file.read(real[some]).take(rows)
             columns |= dict(zip(table.column_names, table.columns, strict=True))
@@ -287,7 +288,6 @@ def _open(path: Path) -> _Opened:
 def close() -> None:
     """When the reading is over, since a file may have changed before the next."""
     _open.cache_clear()
-    pa.default_memory_pool().release_unused()
 
 
 def unpacked_size(path: Path) -> int:

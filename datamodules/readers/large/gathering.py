@@ -1,14 +1,14 @@
 """From pieces on disk to blocks of sensors on one grid, by the steps that `to_grid` takes in memory."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from datamodules.blocks.table import BLOCK_CELLS, pieces, width_for
+from datamodules.blocks.table import pieces, width_for
 from datamodules.blocks.views import joined
 from datamodules.blocks.work import discard, each
 from datamodules.data import TrafficData
@@ -20,7 +20,7 @@ from datamodules.readers.grid import counters, filling
 from datamodules.readers.grid.joining import in_repeated_hour, is_wide, join, localised, stamp_counts
 from datamodules.readers.grid.sites import told_apart, with_sites
 from datamodules.readers.grid.sums import checked_rows, note_sums
-from datamodules.readers.large import spill
+from datamodules.readers.large import cutting, spill
 from datamodules.readers.large.parsing import Spilled
 from datamodules.readers.options import Options
 from datamodules.readers.roles.entries import Entries
@@ -49,10 +49,11 @@ class _Whole:
     def groups(self, block: slice = slice(None)) -> list[np.ndarray]:
         """The sensors of a block, in runs whose entries fit in memory."""
         sensors, counts = np.arange(len(self.ids))[block], self.counts[block]
-        return np.split(sensors, np.flatnonzero(np.diff((np.cumsum(counts) - 1) // BLOCK_CELLS)) + 1)
+        return np.split(sensors, np.flatnonzero(np.diff((np.cumsum(counts) - 1) // cutting.PIECE_CELLS)) + 1)
 
     def as_written(self, sensors: np.ndarray, most: int | None = None) -> Entries:
-        limits.require_cells(int(self.counts[sensors].clip(max=most or self.counts.max()).sum()), 1)
+        if not most:
+            limits.require_cells(int(self.counts[sensors].sum()), 1)
         return in_repeated_hour(spill.gather(self.pieces, self.outline, sensors, most), self.later)
 
     def entries(self, sensors: np.ndarray) -> tuple[Entries, Counter, float]:
@@ -60,7 +61,6 @@ class _Whole:
         entries, own = self.as_written(sensors), self.counters[sensors]
         if not own.any():
             return entries, Counter(), np.nan
-        entries = replace(entries, values=entries.values.astype(np.float64))
         return counters.rises(entries, own, self._earlier_step, self.first)
 
     def glance(self) -> dict[str, Any]:
@@ -72,7 +72,7 @@ class _Whole:
         series = {f"series{n}": self.as_written(some[n : n + 1]).time.ravel() for n in range(len(some))}
         return {"rising": counters.any_rising(heads, np.ones(len(sample), dtype=bool)), **series}
 
-    def by_sensor(self, title: str, work: Any) -> np.ndarray:
+    def by_sensor(self, title: str, work: Callable[[Entries], np.ndarray]) -> np.ndarray:
         """(N,) from `work` on the entries of each group."""
         groups = self.groups()
         found = each(title, len(groups), lambda n: {"found": work(self.as_written(groups[n]))})
@@ -169,6 +169,7 @@ def _axis(whole: _Whole, options: Options, notes: Notes) -> filling.Axis:
     if whole.counters.any() or (whole.later != np.arange(len(whole.later))).any():
         whole.recount(notes)
     series = [rows[whole.weights[rows] > 0] for name, rows in glance.items() if name != "rising"]
+    series = series[:1] if all(np.array_equal(rows, series[0]) for rows in series) else series
     return filling.time_axis(whole.outline.stamps, whole.weights, series, len(whole.ids), options, notes)
 
 

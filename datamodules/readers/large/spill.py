@@ -25,17 +25,19 @@ def to_stored(entries: Entries, sensors: int, precise: bool) -> dict[str, Any]:
     used = weights > 0
     wide = is_wide(entries)
     entries = entries if wide else flat(entries)
-    low, high = (extreme.reduce(entries.values, axis=None) for extreme in (np.fmin, np.fmax))
-    kind = np.float64 if precise or max(-low, high) > _SMALL else np.float32
-    time = (np.cumsum(used) - 1).astype(np.min_scalar_type(len(used)))[entries.time]
-    if wide:
-        order: Index = slice(None)
-        values, counts = by_sensor(entries.values, kind), np.full(sensors, len(time))
-    else:
+    order: Index = slice(None)
+    counts = np.full(sensors, len(entries.time))
+    if not wide:
         order = np.argsort(entries.sensor[:, 0].astype(np.min_scalar_type(sensors)), kind="stable")
-        values, counts = entries.values.astype(kind)[order], np.bincount(entries.sensor[:, 0], minlength=sensors)
+        counts = np.bincount(entries.sensor[:, 0], minlength=sensors)
+    with np.errstate(over="ignore"):
+        values = by_sensor(entries.values, np.float32)
+    low, high = (extreme.reduce(values, axis=None) for extreme in (np.fmin, np.fmax))
+    if precise or max(-low, high) > _SMALL:
+        values = by_sensor(entries.values, entries.values.dtype)
+    time = (np.cumsum(used) - 1).astype(np.min_scalar_type(len(used)))[entries.time]
     return {
-        "values": values,
+        "values": values[order],
         "time": time[order],
         **({} if entries.labels is None else {"labels": entries.labels[order]}),
         "wide": wide,

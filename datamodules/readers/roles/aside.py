@@ -1,9 +1,11 @@
 """Which columns of numbers are not traffic, and why."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 
+from datamodules.quantities import evenly
 from datamodules.readers.cells.quantities import named_quantity
 from datamodules.readers.cells.vocabulary import SIDE_WORDS, vocabulary, words
 from datamodules.readers.roles.evidence import Evidence
@@ -33,6 +35,8 @@ _STREET = re.compile(r"\w (street|st|road|rd|lane|way|avenue|ave|bridge|hill|pat
 _OF_HEAT = re.compile(r"temperatur|°\s?[CF]\b", re.IGNORECASE)
 _FEW_STATES = 8  # a status has no more values than this
 _ENOUGH_ROWS = 12  # for a pattern to be no accident
+_WIDEST_CALENDAR = 60
+_GLANCE, _FEW_COLUMNS = 200, 10  # rows that are looked at in all columns at once, unless these are few
 MOST_EXAMINED = 300  # columns; in a wider table, only those at its two ends and those with a telling name
 
 
@@ -49,12 +53,14 @@ def set_aside(
     ends = {*names[: MOST_EXAMINED // 2], *names[-MOST_EXAMINED // 2 :]} if by_pattern else set()
     reasons = {name: why for name in names if (why := _by_name(rows, name, trusting))}
     left = [name for name in names if name not in reasons]
+    ends -= set() if sensors else _irregular(rows, list(ends))
     patterns = {name: why for name in left if name in ends and (why := _by_pattern(rows, name, sensors))}
     if patterns and any(name not in patterns and rows.count([name]) > 1 for name in left):
         reasons |= patterns
     return {name: reasons[name] for name in names if name in reasons} if len(reasons) < len(names) else {}
 
 
+@lru_cache(2**17)
 def is_suspect(name: str) -> bool:
     """Whether the name alone may get a column set aside."""
     own = words(name)
@@ -100,6 +106,17 @@ def _is_side(name: str) -> bool:
     return bool(own - {"c", "f", "h", "no", "all"}) and own <= SIDE_WORDS | CALENDAR and not numbered
 
 
+def _irregular(rows: Evidence, names: list[str]) -> set[str]:
+    """The columns of a wide table in which a few rows already rule out each pattern."""
+    if len(names) < _FEW_COLUMNS:
+        return set()
+    table = rows.table.iloc[rows.rows[evenly(len(rows), _GLANCE)]][names]
+    table = table.loc[:, [dtype.kind in "biuf" for dtype in table.dtypes]]
+    numbers = np.sort(table.to_numpy(np.float64, na_value=np.nan), axis=0)
+    repeating = (numbers[1:] == numbers[:-1]).any(axis=0) & (numbers[-1] > numbers[0] + _WIDEST_CALENDAR)
+    return set(table.columns[repeating | np.isnan(numbers[-1])].tolist())
+
+
 def _by_pattern(rows: Evidence, name: str, sensors: list[str]) -> str | None:
     """Traffic varies with both time and place, and follows no formula."""
     if len(rows) < _ENOUGH_ROWS or named_quantity(name):
@@ -112,7 +129,11 @@ def _by_pattern(rows: Evidence, name: str, sensors: list[str]) -> str | None:
     numbers = rows.numbers(name)
     if _runs(numbers) or (np.diff(numbers) == np.diff(rows.rows)).all():
         return "row numbers"
-    if numbers[0] == numbers[0] // 1 and np.ptp(numbers) <= 60 and (np.ptp(numbers) >= 3 or numbers[0] > 1900):
+    if (
+        numbers[0] == numbers[0] // 1
+        and np.ptp(numbers) <= _WIDEST_CALENDAR
+        and (np.ptp(numbers) >= 3 or numbers[0] > 1900)
+    ):
         stamps = rows.stamps
         for part in (stamps.hour, stamps.day_of_week, stamps.day, stamps.month, stamps.year):
             if set(np.unique(numbers - part.to_numpy()[rows.moment])) in ({0}, {1}):

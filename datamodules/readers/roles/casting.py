@@ -120,7 +120,7 @@ def _sensors(rows: Evidence, free: dict[str, Kind], earlier: Earlier, options: O
         return earlier.sensor
     if options.by_row:
         return given or records.place_of_records(rows, free)
-    free = {column: kind for column, kind in free.items() if not names_neighbours(rows.table[column])}
+    free = {column: kind for column, kind in free.items() if not names_neighbours(rows.table, column)}
     if not given:
         return keys.sensor_columns(rows, free)
     if more := keys.further_columns(rows, free, given):

@@ -46,6 +46,6 @@ def is_fixed(table: pd.DataFrame, column: str, sensors: list[str]) -> bool:
     return column in sensors or not rows[[*sensors, column]].drop_duplicates().duplicated(sensors).any()
 
 
-def names_neighbours(column: pd.Series) -> bool:
+def names_neighbours(table: pd.DataFrame, column: str) -> bool:
     """Such a column tells rows apart as an id does, but is empty at the end of a road."""
-    return role_of(str(column.name)) in ("upstream", "downstream") and "" in as_ids(column)[1]
+    return role_of(column) in ("upstream", "downstream") and "" in as_ids(table[column])[1]

@@ -149,7 +149,7 @@ def test_limits(monkeypatch):
         read("bomb.csv.gz")
     monkeypatch.setattr(limits, "MOST_CELLS", 1000)
     with pytest.raises(InputError, match="336 times x 3 sensors are over the limit"):
-        read(FORMS["long"]())
+        read(FORMS["long"](), block_size=0)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "h5", "npz", "mat", "pkl", "xlsx", "zip"])
