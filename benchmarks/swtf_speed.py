@@ -1,7 +1,15 @@
-"""One update by size and by rank against its comparisons, and path inference by size: Tables II and III of Xu et al."""
+"""One update by size and by rank against its comparisons, and path inference by size: Tables II and III of Xu et al.
 
-from collections.abc import Callable
+Also an update against reading its tensor, and Dodgers against an earlier release.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -9,7 +17,7 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
-from benchmarks.harness import print_table, run_parts, timed
+from benchmarks.harness import print_table, real_data, run_parts, timed
 from benchmarks.pictures import picture
 from benchmarks.reference import tucker as plain
 from datamodules import TrafficData
@@ -21,6 +29,17 @@ WINDOW, UPDATES = 30, 3
 CASES = [(links, 10) for links in range(1000, 3001, 500)] + [(3000, rank) for rank in (50, 100, 200, 300, 500)]
 AS_ACCURATE = 1.01  # a comparison's error may be this many times ours
 OURS = "`swtf`"
+# Run in a checkout, where it imports that one's packages. A first, small fit leaves the imports out of the time.
+_DODGERS = """
+import sys
+import numpy as np
+from benchmarks.harness import fit_quietly, timed
+from datamodules import Dodgers
+data = Dodgers(path=sys.argv[1]).load()
+fit_quietly("swtf", data.during(slice(900)))
+found, seconds = timed(lambda: fit_quietly("swtf", data).detect(data))
+np.savez(sys.argv[2], seconds=seconds, scores=found.scores.to_numpy(), flags=found.flags.to_numpy())
+"""
 
 
 def slabs_of(data: TrafficData) -> Tensor:
@@ -78,8 +97,13 @@ def draw(seconds: pd.DataFrame, errors: pd.DataFrame) -> None:
         axes[0].legend()
 
 
+def morning() -> Tensor:
+    """The slabs from 06:00, each laid out day by day, as the model hands them over."""
+    return slabs_of(simulate_routes(side=28, days=200)[0])[24 : 24 + WINDOW + UPDATES].mT.contiguous().mT
+
+
 def sweeps() -> None:
-    slabs = slabs_of(simulate_routes(side=28, days=200)[0])[24 : 24 + WINDOW + UPDATES].contiguous()  # from 06:00
+    slabs = morning()
     with threadpool_limits(1):  # NumPy's and torch's pools would contend for the cores
         runs = [update(slabs[:, :links].clone(), rank) for links, rank in CASES]
     cases = pd.MultiIndex.from_tuples(CASES, names=["links", "rank"])
@@ -93,6 +117,56 @@ def sweeps() -> None:
     ):
         print_table(title, table.reset_index().to_dict("records"))
     draw(seconds, errors)
+
+
+def against_reading(slabs: Tensor, rank: int) -> dict[str, object]:
+    """Reading is a sum of all entries. The two take turns, and the best time of each counts."""
+    links, ranks = slabs.shape[1], (rank, 5, 10)
+    tucker = SlidingTucker(slabs[:WINDOW], ranks, spatial=torch.eye(links, rank, dtype=slabs.dtype))
+
+    def push(slab: Tensor) -> Tensor:
+        tucker.push(slab)
+        return tucker.core()
+
+    turns = [(timed(tucker.ring.sum)[1], timed(partial(push, slab))[1]) for slab in slabs]
+    read, updated = np.min(turns, axis=0)
+    return {"links": links, "rank": rank, "reading, s": read, "update, s": updated, "ratio": updated / read}
+
+
+def reading() -> None:
+    slabs = morning()
+    with threadpool_limits(1):
+        rows = [against_reading(slabs[:, :links].clone(), rank) for links in (1000, 3000) for rank in (3, 10)]
+    print_table("An update with its core against reading its tensor once: 30 slots, 200 days, one thread", rows)
+
+
+def on_dodgers(release: str | None) -> Iterator[dict[str, object]]:
+    def run(checkout: str | Path) -> dict[str, np.ndarray]:
+        with TemporaryDirectory() as folder:
+            result = Path(folder, "result.npz")
+            command = [sys.executable, "-c", _DODGERS, str(real_data("dodgers").resolve()), str(result)]
+            subprocess.run(command, cwd=checkout, env=os.environ | {"PYTHONPATH": "."}, check=True)
+            with np.load(result) as arrays:
+                return dict(arrays)
+
+    ours = run(Path(__file__).parent.parent)
+    row: dict[str, object] = {"ours, s": float(ours["seconds"])}
+    if release:
+        theirs = run(release)
+        row |= {"the release, s": float(theirs["seconds"]), "speed-up": theirs["seconds"] / ours["seconds"]}
+        row["largest difference in scores"] = np.abs(
+            np.nan_to_num(ours["scores"]) - np.nan_to_num(theirs["scores"])
+        ).max()
+        row["flags that differ"] = int((ours["flags"] != theirs["flags"]).sum())
+    yield row
+
+
+def dodgers() -> None:
+    if not (release := os.environ.get("TRAFFIC_ZOO_RELEASE")):
+        print("\nThe release is left out: set TRAFFIC_ZOO_RELEASE to a checkout of it.")
+    elif not Path(release, "zoo").is_dir():
+        sys.exit(f"TRAFFIC_ZOO_RELEASE names {release}, which is no checkout of traffic-zoo.")
+    print_table("Fitting and scoring Dodgers with the defaults", on_dodgers(release))
 
 
 def inference(side: int) -> dict[str, object]:
@@ -115,4 +189,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(sweeps, routes)
+    run_parts(sweeps, reading, dodgers, routes)

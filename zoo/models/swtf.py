@@ -21,6 +21,7 @@ from zoo.runtime.memory import less_data
 
 ASP, ALSP, ALP = range(3)
 _ABRUPT, _ONSET = 0.75, 8
+_SIDE_BY_SIDE = 2**21  # entries of the days that are factorised at once
 
 
 class SWTF(Solver):
@@ -87,7 +88,7 @@ class SWTF(Solver):
 
     def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
         series = (14 * steps + 2 * self.history_steps() + 3 * self.window * self.days) * sensors
-        return 8 * (series + 5 * sensors**2), less_data("days")
+        return 8 * (series + 5 * sensors**2 + 2 * _SIDE_BY_SIDE), less_data("days")
 
     def solve(self, readings: Readings) -> None:
         self.keep(usual=readings.weekly_median())
@@ -99,7 +100,7 @@ class SWTF(Solver):
         self.keep(noise=torch.maximum(noise, least.where(least.isfinite(), 0.1 * level.sqrt())).where(level > 0, 1))
 
         series, position = self.series(readings)
-        ends = position[torch.linspace(0, len(position) - 1, 9, device=self.device)[1:].long()].tolist()
+        ends = position[torch.linspace(0, len(position) - 1, 9, device=self.device)[1:].long()]
         knees, links = [], series.new_zeros(series.shape[1], series.shape[1])
         for end in ends:  # the window's shapes differ through the day, so each sample has its own knees
             grams = SlidingTucker(self._slabs(series, end), (1, 1, 1), spatial=torch.ones_like(links[:, :1])).grams()
@@ -153,36 +154,56 @@ class SWTF(Solver):
         """
         series, position = self.series(readings)
         first = int(position[max(0, readings.wanted - _ONSET) :].min())
-        habit, short, fitted = series.new_zeros(3, len(series) - first, series.shape[1])
-        spatial = series.new_zeros(len(series) - first)
-        for end, tucker in self.slide(series, first):
-            links, window, days = tucker.factors
-            today = tucker.ring[:, :, -1][tucker.order]
-            normal = (tucker.ring @ (days @ days[-1]))[tucker.order]
-            both = torch.stack([tucker.ring[:, :, :-1].mean(dim=2)[tucker.order], today - normal])
-            habit[end - first], short[end - first] = (both - window @ (window.T @ both)).abs().amax(dim=1)
-            fitted[end - first] = normal[-1]
-            spatial[end - first] = torch.linalg.norm(today - today @ links @ links.T)
-        rows = (position - first).clamp(min=0)
+        cycle = self.layout.cycle_steps
+        origin = first - first % cycle
+        days = -(-(len(series) - origin) // cycle)
+        habit, short, fitted = series.new_zeros(3, days * cycle, series.shape[1])
+        spatial = series.new_zeros(days * cycle)
+        today = F.pad(series.new_ones(1), (self.days - 1, 0))
+        earlier = (1 - today) / (self.days - 1)
+        for ends, tucker in self.slide(series, first):
+            links, window, of_days = tucker.factors
+            normal = (of_days * of_days[:, -1:]).sum(dim=2)
+            weights = torch.stack(torch.broadcast_tensors(earlier, today - normal, today), dim=1)
+            both, now = tucker.over_days(weights).split(2, dim=1)
+            left, now, rows = both.transpose(1, 2).flatten(2), now[:, 0], ends - origin
+            largest = left.baddbmm(window, window.mT @ left, alpha=-1).abs_().amax(dim=1)
+            habit[rows], short[rows] = largest.chunk(2, dim=1)
+            fitted[rows] = now[:, -1] - both[:, 1, -1]
+            spatial[rows] = torch.linalg.matrix_norm(now - now @ links @ links.mT)
+        rows = position.clamp(min=first) - origin
         return habit[rows], short[rows], _root(readings.values) / self.noise - fitted[rows], spatial[rows], fitted[rows]
 
-    def slide(self, series: Tensor, first: int) -> Iterator[tuple[int, SlidingTucker]]:
-        """The factorization at each position of `series` from `first` on.
+    def slide(self, series: Tensor, first: int) -> Iterator[tuple[Tensor, SlidingTucker]]:
+        """(B,) positions in `series` and the factorizations there, for every position from `first` on, and some more.
 
-        It starts afresh each day. That bounds its memory, so that live scoring can reproduce it exactly.
+        It starts afresh each day. That bounds its memory, so that live scoring can reproduce it, and it lets
+        many days slide side by side.
         """
         cycle, ranks = self.layout.cycle_steps, tuple(self.ranks.tolist())
-        for morning in range(first - first % cycle, len(series), cycle):
-            tucker = SlidingTucker(self._slabs(series, morning - 1), ranks, self.factorization, self.spatial)
-            for end in range(morning, min(morning + cycle, len(series))):
-                tucker.push(series[end - (self.days - 1) * cycle : end + 1 : cycle].T)
-                if end >= first:
-                    yield end, tucker
+        at_once = max(1, _SIDE_BY_SIDE // self._entries(series.shape[1]))
+        for start in range(first - first % cycle, len(series), at_once * cycle):
+            mornings = torch.arange(start, min(start + at_once * cycle, len(series)), cycle, device=self.device)
+            tucker = SlidingTucker(self._slabs(series, mornings - 1), ranks, self.factorization, self.spatial)
+            for slot in range(min(cycle, len(series) - start)):
+                ends = mornings + slot
+                tucker.push(series[self._on_each_day(ends.clamp(max=len(series) - 1))].mT)
+                if start + (len(mornings) - 1) * cycle + slot >= first:
+                    yield ends, tucker
 
-    def _slabs(self, series: Tensor, end: int) -> Tensor:
-        """The (window, links, days) tensor whose newest entry is at `end`."""
-        back = torch.arange(self.days - 1, -1, -1, device=self.device) * self.layout.cycle_steps
-        return series[torch.arange(end - self.window + 1, end + 1, device=self.device)[:, None] - back].mT.contiguous()
+    def _entries(self, sensors: int) -> int:
+        """Of one day's tensor and its Gram matrices."""
+        of_links = 0 if self.factorization == "bisvd" else 3 * sensors**2
+        return self.window * (self.days * (sensors + self.days) + self.window) + of_links
+
+    def _slabs(self, series: Tensor, ends: Tensor) -> Tensor:
+        """The (..., window, links, days) tensors whose newest entries are at `ends`."""
+        recent = torch.arange(1 - self.window, 1, device=self.device)
+        return series[self._on_each_day(ends)[..., None] + recent].movedim(-3, -1)
+
+    def _on_each_day(self, ends: Tensor) -> Tensor:
+        """(..., days) the positions of the same slot on the earlier days, and `ends` last."""
+        return ends[..., None] + torch.arange(1 - self.days, 1, device=self.device) * self.layout.cycle_steps
 
     def series(self, readings: Readings) -> tuple[Tensor, Tensor]:
         """Scaled square roots at every slot of every day, without gaps; and (T,) each reading's position there."""

@@ -2,10 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from benchmarks.swtf_paper import average_precision
 from datamodules.simulate.routes import simulate_routes
-from tests.support import fit, table
+from tests.support import fit, table, traffic
+from zoo.models import swtf
 
 
 def test_each_type_is_told_apart_better_than_by_pca():
@@ -23,6 +25,18 @@ def test_new_days_score_as_they_do_in_the_whole():
     np.testing.assert_allclose(
         model.detect(data.during(slice(750, None))).scores, model.detect(data).scores[750:], atol=1e-9
     )
+
+
+@pytest.mark.parametrize("sensors", [1, 5])
+def test_scores_do_not_depend_on_how_many_days_slide_side_by_side(sensors, monkeypatch):
+    data = traffic(sensors, 11).during(slice(5, -7))
+    model = fit("swtf", data, days=5)
+    together = model.detect(data)
+    for days in (1, 4):
+        monkeypatch.setattr(swtf, "_SIDE_BY_SIDE", days * model._entries(sensors))
+        found = model.detect(data)
+        np.testing.assert_allclose(found.scores, together.scores, atol=1e-9)
+        np.testing.assert_allclose(found.network_score, together.network_score, atol=1e-9)
 
 
 def test_pca_recovers_a_planted_subspace():
