@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any, Literal
 
 import torch
@@ -14,6 +15,7 @@ from zoo.base.families.network import Forecaster
 from zoo.inputs.readings import Readings
 
 _EMBEDDING, _DROPOUT = 16, 0.3
+_CACHED = 2**19  # entries of a signal that a core keeps in its cache
 
 
 class STAWnet(Forecaster):
@@ -54,21 +56,33 @@ class STAWnet(Forecaster):
 
 
 class SensorAttention(nn.Module):
-    """At each step of a (B, T, N, C) signal, each sensor draws on those whose state and embedding suit its own."""
+    """At each step of a (T, B, N, C) signal, each sensor draws on those whose state and embedding suit its own."""
 
     def __init__(self, channels: int, revision: int) -> None:
         super().__init__()
         self.of_state = nn.Linear(channels, 2 * channels)
         self.of_embedding = nn.Linear(_EMBEDDING, 2 * channels, bias=False)
         self.mix = nn.Linear(2 * channels, channels)
-        self.dropout = nn.Dropout(_DROPOUT if revision > 1 else 0)
+        self.dropout = _DROPOUT if revision > 1 else 0
         self.norm = nn.BatchNorm1d(channels) if revision > 1 else nn.LayerNorm(channels)
 
     def forward(self, signal: Tensor, embeddings: Tensor, residual: Tensor) -> Tensor:
-        query, key = (self.of_state(signal) + self.of_embedding(embeddings)).chunk(2, dim=3)
+        """All but `normalise`."""
+        of_sensor = (self.of_embedding(embeddings) + self.of_state.bias).chunk(2, dim=1)
+        query, key = (F.linear(signal, w) + b for w, b in zip(self.of_state.weight.chunk(2), of_sensor, strict=True))
         drawn = F.scaled_dot_product_attention(query, key, signal.to(query.dtype))
-        mixed = self.dropout(self.mix(torch.cat([signal, drawn], dim=3))) + residual
-        return self.norm(mixed.flatten(0, 2)).view_as(mixed)
+        mixed = _of_both(signal, drawn, self.mix.weight, self.mix.bias)
+        if not (self.training and self.dropout):
+            return residual + mixed
+        kept = torch.empty_like(mixed.transpose(0, 1), memory_format=torch.contiguous_format)  # window by window
+        kept.bernoulli_(1 - self.dropout)
+        return torch.addcmul(residual, mixed, kept.transpose(0, 1), value=1 / (1 - self.dropout))
+
+    def normalise(self, pieces: list[Tensor]) -> list[Tensor]:
+        """Batch normalisation is the one step that needs all pieces of a batch."""
+        rows = [piece.flatten(0, 2) for piece in pieces]
+        normal = self.norm(torch.cat(rows)).split([len(each) for each in rows]) if rows[1:] else [self.norm(rows[0])]
+        return [each.view_as(piece) for each, piece in zip(normal, pieces, strict=True)]
 
 
 class Network(nn.Module):
@@ -89,14 +103,36 @@ class Network(nn.Module):
         )
 
     def forward(self, past: Tensor, ahead: Tensor) -> Tensor:
+        """A CPU takes the windows in pieces that stay in its cache."""
         field = 1 + sum(self.dilations)
-        signal = self.start(F.pad(past.mT, (0, 0, 0, 0, field - past.shape[1], 0)))
-        skips = []
-        for layer, (dilation, convolution) in enumerate(zip(self.dilations, self.convolutions, strict=True)):
-            later = signal[:, dilation:]
-            content, gate = convolution(torch.cat([signal[:, :-dilation], later], dim=3)).chunk(2, dim=3)
-            gated = content.tanh() * gate.sigmoid()
-            skips.append(gated[:, -1])
-            if layer < len(self.attentions):
-                signal = self.attentions[layer](gated, self.embeddings, later)
-        return self.head(torch.cat(skips, dim=2)).mT[:, :, None]
+        past = F.pad(past.permute(1, 0, 3, 2), (0, 0, 0, 0, 0, 0, field - past.shape[1], 0))
+        if not past.is_cpu or torch.onnx.is_in_onnx_export():
+            return self._predict([past])
+        entries = field * past.shape[2] * self.start.out_features
+        pieces = list(past.split(max(1, _CACHED * torch.get_num_threads() // entries), dim=1))
+        return self._predict(pieces) if self.training else torch.cat([self._predict([piece]) for piece in pieces])
+
+    def _predict(self, pieces: list[Tensor]) -> Tensor:
+        """From (T, B, N, features) pieces. With time as the first axis, a convolution's taps need no copies."""
+        signals = [self.start(piece) for piece in pieces]
+        skips: list[list[Tensor]] = [[] for _ in pieces]
+        layers: Any = zip_longest(self.dilations, self.convolutions, self.attentions)
+        for dilation, convolution, attention in layers:
+            halves = list(zip(convolution.weight.chunk(2), convolution.bias.chunk(2), strict=True))
+            for number, signal in enumerate(signals):
+                earlier, later = signal[:-dilation], signal[dilation:]
+                content, gate = (_of_both(earlier, later, *half) for half in halves)
+                gated = content.tanh() * gate.sigmoid()
+                skips[number].append(gated[-1])
+                if attention is not None:
+                    signals[number] = attention(gated, self.embeddings, later)
+            if attention is not None:
+                signals = attention.normalise(signals)
+        return torch.cat([self.head(torch.cat(each, dim=2)) for each in skips]).mT[:, :, None]
+
+
+def _of_both(first: Tensor, second: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+    """A linear layer on the channels of two signals, without joining them."""
+    of_first, of_second = weight.T.chunk(2)
+    rows = torch.addmm(torch.addmm(bias, first.flatten(0, 2), of_first), second.flatten(0, 2), of_second)
+    return rows.view_as(first)

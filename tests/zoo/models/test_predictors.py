@@ -11,9 +11,11 @@ from prophet import Prophet
 from sklearn.svm import SVR
 
 import zoo
+from benchmarks.reference.stawnet import PlainNetwork
 from datamodules import Graph, InputError
 from tests.support import fit, table, traffic
 from zoo.base.families.prediction import Predictor
+from zoo.models import stawnet
 from zoo.registry import model_class
 
 NETWORKS = ["astgcn", "dkfn", "stawnet", "telemanom"]
@@ -79,6 +81,19 @@ def test_a_quick_forecast_is_the_one_step_by_step(name):
     arguments = model.arrange(data)[0], torch.tensor([190, 212]), 4
     with torch.no_grad():
         torch.testing.assert_close(model.forecast(*arguments), Predictor.forecast(model, *arguments), rtol=1e-4, atol=0)
+
+
+@pytest.mark.parametrize("revision", [1, 2])
+def test_stawnet_in_pieces_trains_and_predicts_as_its_plain_form(revision, monkeypatch):
+    monkeypatch.setattr(stawnet, "_CACHED", 3 * 7 * 5 * 4 // torch.get_num_threads())  # three windows
+    past, results = torch.randn(8, 6, revision, 5).double(), []
+    for kind in (PlainNetwork, stawnet.Network):
+        torch.manual_seed(0)
+        network = kind(5, 4, (1, 2, 1, 2), 2, revision).double()
+        predicted = network(past, past[:, :0])
+        gradients = torch.autograd.grad(predicted.square().sum(), list(network.parameters()))
+        results.append([predicted, *gradients, network.eval()(past, past[:, :0])])
+    torch.testing.assert_close(*results)
 
 
 def test_telemanoms_dynamic_threshold_flags_a_lasting_rise_of_its_errors():
