@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 from torch import Tensor
 
 from zoo.base.families.low_rank import rank_for
-from zoo.inputs.periods import period_seconds
 from zoo.inputs.readings import Readings
 from zoo.models.rpca import RPCA
 from zoo.numerics.robust_factors import SmoothShrinkage
@@ -32,15 +31,15 @@ class SmoothRPCA(RPCA):
     @property
     def lag(self) -> int:
         """In rows, of which a day has only its service hours."""
-        layout = self.layout
-        seconds = layout.cycle_seconds if self._lag is None else period_seconds(self._lag, layout.step, "lag")
-        cycles, rest = divmod(seconds, layout.cycle_seconds)
-        return seconds // layout.step if rest or isinstance(self._lag, int) else cycles * layout.cycle_steps
+        return self.layout.cycle_steps if self._lag is None else self._rows_in(self._lag, "lag")
 
     def check(self, readings: Readings) -> None:
         super().check(readings)
         rank_for(self, self.rank)
         self.require_data(readings, steps=2 * self.lag, advice="give more data or lower `lag`")
+
+    def _fewest_steps(self) -> int:
+        return max(2 * self.lag, super()._fewest_steps())
 
     def shrinkage(self, gamma: float) -> Callable[[Tensor, float], Tensor]:
         return SmoothShrinkage(rank_for(self, self.rank), self.lag, self.smoothing * gamma, self.squared)

@@ -13,13 +13,13 @@ from zoo.numerics.batches import map_in_threads
 from zoo.numerics.hankel import largest_singular_value, shrink_hankel
 from zoo.numerics.robust_pca import Parts, decompose
 from zoo.runtime import ranks
-from zoo.runtime.memory import less_data
 
 
 class HTRPCA(Decomposer):
     """Robust PCA of the delay-embedded tensor, which also uses the order of time. HT-RMC if there are gaps."""
 
     shares_work = True
+    _costly = ("delay",)
 
     def __init__(
         self, delay: int | None = None, gamma: float | None = None, growth: float = 1.1, **kwargs: Any
@@ -44,14 +44,17 @@ class HTRPCA(Decomposer):
         return int(self._delay or self.layout.cycle_steps)
 
     def check(self, readings: Readings) -> None:
-        self.require_data(readings, steps=max(2 * self.delay, 10), advice="give more data or lower `delay`")
+        self.require_data(readings, steps=self._fewest_steps(), advice="give more data or lower `delay`")
 
     def history_steps(self) -> int:
         return max(super().history_steps(), 4 * self.delay)
 
-    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+    def _fewest_steps(self) -> int:
+        return max(2 * self.delay, super()._fewest_steps())
+
+    def _bytes_to_solve(self, steps: int, sensors: int) -> float:
         slices = 16 * (self.delay // 2 + 4) * sensors**2
-        return 4 * slices + 8 * 50 * steps * sensors, less_data("delay")
+        return 4 * slices + 8 * 50 * steps * sensors
 
     def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
         sensors, steps = matrix.shape

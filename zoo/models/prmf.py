@@ -9,11 +9,12 @@ from zoo.base.families.low_rank import Decomposer, rank_for
 from zoo.inputs.readings import Readings
 from zoo.numerics.robust_factors import factorise_robustly
 from zoo.numerics.robust_pca import Parts
-from zoo.runtime.memory import less_data
 
 
 class PRMF(Decomposer):
     """A factorization of fixed rank under Laplace noise, so that anomalies hardly move it."""
+
+    _costly = ("rank",)
 
     def __init__(self, rank: int | None = None, ridge: float = 5.0, **kwargs: Any) -> None:
         """
@@ -26,11 +27,14 @@ class PRMF(Decomposer):
         self.rank, self.ridge = rank, ridge
 
     def check(self, readings: Readings) -> None:
-        self.require_data(readings, steps=max(10, rank_for(self, self.rank)))
+        self.require_data(readings, steps=self._fewest_steps())
 
-    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
+    def _fewest_steps(self) -> int:
+        return max(rank_for(self, self.rank), super()._fewest_steps())
+
+    def _bytes_to_solve(self, steps: int, sensors: int) -> float:
         rank = rank_for(self, self.rank)
-        return 8 * (12 * steps * sensors + 3 * steps * rank**2), less_data("rank")
+        return 8 * (12 * steps * sensors + 3 * steps * rank**2)
 
     def decompose(self, matrix: Tensor, observed: Tensor, on_step: Callable[..., None]) -> Parts:
         rank = min(rank_for(self, self.rank), *matrix.shape)

@@ -11,7 +11,6 @@ from zoo.base.families.low_rank import Decomposer
 from zoo.inputs.readings import Readings
 from zoo.numerics.robust_pca import Parts, decompose
 from zoo.numerics.shrinkage import shrink_matrix
-from zoo.runtime.memory import less_data
 
 
 class RPCA(Decomposer):
@@ -33,10 +32,10 @@ class RPCA(Decomposer):
     def check(self, readings: Readings) -> None:
         name = self.model_name()
         require(readings.values.shape[1] >= 2, f"{name} compares sensors, so it needs two or more; try `profile`.")
-        self.require_data(readings, steps=10)
+        self.require_data(readings, steps=super()._fewest_steps())
 
-    def memory_needed(self, steps: int, sensors: int) -> tuple[float, str]:
-        return 8 * (16 * steps * sensors + 6 * min(steps, sensors) ** 2), less_data()
+    def _bytes_to_solve(self, steps: int, sensors: int) -> float:
+        return 8 * (16 * steps * sensors + 6 * min(steps, sensors) ** 2)
 
     def shrinkage(self, gamma: float) -> Callable[[Tensor, float], Tensor]:
         """The proximal operator of the penalty on the normal part."""

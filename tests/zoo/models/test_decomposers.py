@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,9 @@ from datamodules import InputError, TrafficData
 from datamodules.errors import TrafficWarning
 from datamodules.simulate.low_rank import simulate_low_rank
 from tests.support import fit, table, traffic
+from zoo.base.families import low_rank as family
+from zoo.models.rpca import RPCA
+from zoo.runtime import memory
 
 
 @pytest.mark.parametrize("missing", [0, 0.3])
@@ -68,3 +72,84 @@ def test_a_job_beyond_any_memory_is_refused_before_it_starts():
     data = table(np.ones((600, 20_000)), step="5min")
     with pytest.raises(InputError, match="needs about [\\d,.]+ GB.*lower `delay`"):
         zoo.fit(zoo.create("ht_rpca"), data)
+
+
+@pytest.mark.parametrize("name", ["ht_rpca", "prmf", "rpca", "rpca_l2", "rpca_tv"])
+def test_windows_recover_the_planted_part_as_the_whole_solve_does(name):
+    data, low_rank, _ = simulate_low_rank(0, 0.1, sensors=20 if name == "ht_rpca" else 60, steps=1000)
+    arguments = {"growth": 1.3} if name in ("ht_rpca", "rpca") else {"rank": 4}
+    whole, blended = (fit(name, data, window=w, **arguments).detect(data).expected.to_numpy() for w in (None, 450))
+    assert np.sqrt(np.mean((blended - low_rank) ** 2)) < 0.02 * low_rank.std()
+    assert 0 < np.sqrt(np.mean((blended - whole) ** 2)) < 0.02 * low_rank.std()
+
+
+def test_a_window_that_holds_all_the_data_changes_nothing():
+    data = traffic()
+    assert fit("rpca", data, window="21D").detect(data).scores.equals(fit("rpca", data).detect(data).scores)
+
+
+def test_a_sensor_that_is_out_for_a_whole_window_keeps_its_other_scores():
+    data = traffic(gaps=0)
+    values = data.values.copy()
+    values[100:400, 0] = np.nan
+    data = replace(data, values=values)
+    np.testing.assert_array_equal(fit("rpca", data, window="4D").detect(data).scores.notna(), data.observed)
+
+
+@pytest.mark.parametrize(
+    ("name", "window", "sentence"),
+    [
+        ("ht_rpca", "1D", "`window` of 48 steps or more, not 24"),
+        ("rpca_l2", 47, "`window` of 48 steps or more"),
+        ("rpca", 0, "`window` needs a whole number"),
+        ("prmf", "soon", "window"),
+    ],
+)
+def test_a_window_that_cannot_work_is_refused(name, window, sentence):
+    with pytest.raises(InputError, match=sentence):
+        fit(name, traffic(), window=window)
+
+
+@pytest.fixture
+def free(monkeypatch):
+    """Sets the free memory, in bytes per reading of 8 sensors x 70 days. Windows are then of 20 days."""
+    monkeypatch.setattr(family, "_WINDOW_READINGS", 8 * 490)
+    return lambda each: monkeypatch.setattr(memory, "available_bytes", lambda device: each * 8 * 70 * 24)
+
+
+def test_free_memory_decides_whether_there_are_windows_and_the_checkpoint_keeps_them(free):
+    data = traffic(days=70)
+    asked = fit("rpca", data, window=480).detect(data)
+    for each in (112, 125):
+        free(each)
+        with pytest.warns(TrafficWarning, match="windows of 480 steps, for lack of memory.*`window: 480`"):
+            fit("rpca", data).save("model.ckpt")
+        free(10**6)
+        with pytest.warns(TrafficWarning, match="windows of 480 steps, as it was fitted"):
+            found = zoo.load("model.ckpt").detect(data)
+        assert found.scores.equals(asked.scores)
+        assert found.threshold == asked.threshold
+
+
+def test_data_that_fits_is_solved_whole_and_scoring_it_with_less_memory_warns(free):
+    data = traffic(days=70)
+    whole = fit("rpca", data, window=10**6).detect(data).scores
+    free(130)
+    with warnings.catch_warnings(action="error", category=TrafficWarning):
+        fit("rpca", data).save("model.ckpt")
+        assert zoo.load("model.ckpt").detect(data).scores.equals(whole)
+    free(120)
+    with pytest.warns(TrafficWarning, match="for lack of memory"):
+        zoo.load("model.ckpt").detect(data)
+    free(100)
+    with pytest.raises(InputError, match="lower `window`"):
+        zoo.load("model.ckpt").detect(data)
+
+
+class Closed(RPCA):
+    def __init__(self, gamma=None, growth=None, tolerance=1e-3, max_iterations=99, threshold="auto"):
+        super().__init__(gamma, growth, tolerance=tolerance, max_iterations=max_iterations, threshold=threshold)
+
+
+def test_a_subclass_that_takes_no_window_can_be_made_again_from_its_arguments():
+    assert Closed(**Closed(gamma=2).hparams).gamma == 2
