@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 
 # Two test processes share two cores, and nothing may reach for an account.
@@ -66,3 +67,11 @@ def cli(capsys):
         return sentence
 
     return run
+
+
+@pytest.fixture
+def port(monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo" if os.uname().sysname == "Linux" else "lo0")
+    monkeypatch.setenv("MASTER_ADDR", "127.0.0.1")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        return free.getsockname()[1]

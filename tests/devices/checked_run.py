@@ -9,8 +9,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 import torch
+from lightning.pytorch.strategies import SingleDeviceStrategy
 
+import datamodules
 from tests.devices.mock_gpu import DEVICE, accounts, plugged_in
+from tests.support import fit, traffic
 from zoo.base import scoring
 from zoo.base.families.descent import GradientDescent
 from zoo.cli import main
@@ -50,6 +53,18 @@ def check(*models):
     return {"code": code, "out": out.getvalue(), "err": err.getvalue()}
 
 
+def gap_by_blocks(name, **arguments):
+    """Between the scores of data in blocks on the mock GPU and on the CPU."""
+    data = traffic(6, 45, "2h", quantity="speed")
+    data = replace(data, values=datamodules.read(data.to_frame(), block_size=1).values)
+    with patch.object(scoring, "_MOST_AT_ONCE", 0):
+        model = fit(
+            name, data, {"accelerator": "mock", "strategy": SingleDeviceStrategy(DEVICE), "max_epochs": 1}, **arguments
+        )
+        there, here = model.detect(data).scores, model.cpu().detect(data).scores
+    return float((there - here).abs().mean(axis=None) / here.abs().mean(axis=None))
+
+
 def spoilt(name, spoil):
     """Makes a model's `expected` go through `spoil`."""
     estimate = model_class(name).estimate
@@ -66,10 +81,12 @@ if __name__ == "__main__":
     with plugged_in(), patch.object(classifiers, "_STEPS", 20):  # gpr's would take a third of the time
         with patch.object(devices, "compare", compare_and_watch):
             sound = check()
+        blocks = {name: gap_by_blocks(name) for name in ("context", "incident", "profile", "rpca")}
+        blocks["s_dkfn"] = gap_by_blocks("s_dkfn", usual_week=True, calibrated=True)
         with (
             spoilt("profile", lambda expected: expected + torch.zeros(expected.shape)),
             spoilt("pca", lambda expected: expected + 0 * expected.nanmedian(dim=0).values),
             spoilt("snd", lambda expected: expected if expected.is_cpu else 1.1 * expected),
         ):
             faulty = check("profile", "pca", "snd", "three_sigma")
-    Path("seen.json").write_text(json.dumps({"sound": sound, "faulty": faulty, "cases": cases}))
+    Path("seen.json").write_text(json.dumps({"sound": sound, "faulty": faulty, "cases": cases, "blocks": blocks}))

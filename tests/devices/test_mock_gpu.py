@@ -46,6 +46,10 @@ def test_the_host_waits_for_no_training_step(seen, case):
     assert later_steps == [[]] * 4
 
 
+def test_data_in_blocks_is_fitted_and_scored_there_too(seen):
+    assert len(seen["blocks"]) == 5 and max(seen["blocks"].values()) < 1e-4
+
+
 def test_check_succeeds_if_all_agree(seen):
     assert (seen["sound"]["code"], seen["sound"]["err"]) == (0, "")
     assert seen["sound"]["out"].endswith(f"{len(cases())} agree with the CPU.\n")

@@ -1,6 +1,5 @@
 import json
 import os
-import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -19,14 +18,6 @@ from zoo.registry import model_class
 DATA = {"sensors": 6, "days": 28, "step": "1h", "plant": "fitting", "incidents_per_day": 1}
 SMALL = ["--config", "demo", "--trainer.max_epochs", 2, *(f"--data.{key}={value}" for key, value in DATA.items())]
 SOLVERS = [name for name in zoo.models() if issubclass(model_class(name), zoo.Solver)]
-
-
-@pytest.fixture
-def port(monkeypatch):
-    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo" if os.uname().sysname == "Linux" else "lo0")
-    monkeypatch.setenv("MASTER_ADDR", "127.0.0.1")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        return free.getsockname()[1]
 
 
 def assert_like_one_process(name, cli):

@@ -115,7 +115,8 @@ class Detector(Method):
         if not isinstance(getattr(self.trainer, "datamodule", None), TrafficDataModule):
             raise InputError("Give the Trainer a `TrafficDataModule`, such as `datamodule=datamodules.InMemory(data)`.")
         if stage == "fit":
-            self.prepare(self._datamodule.split, self.trainer.strategy.root_device)
+            with ranks.together():
+                self.prepare(self._datamodule.split, self.trainer.strategy.root_device)
         self.show_progress = self.trainer.progress_bar_callback is not None and self.trainer.is_global_zero
 
     @property

@@ -262,13 +262,12 @@ class Method(LightningModule):
         size = spans.span_steps(readings.values, self.layout.cycle_steps, history)
         return list(spans.spans(len(readings), size, history, 0 if self.causal else history))
 
-    def _to_learn_from(self, end: int) -> Readings:
+    def _to_learn_from(self, end: int, device: torch.device) -> Readings:
         """While fitting: the readings before that row. Of data that it takes in spans, only the last span's worth."""
         if self._takes == "blocks" or not in_blocks(self.readings.values):
-            return self.readings if end >= len(self.readings) else self.readings.during(slice(end))
+            return (self.readings if end >= len(self.readings) else self.readings.during(slice(end))).to(device)
         size = self._spans(self.readings)[0].own.stop
-        last = self.readings.during(slice(max(0, end - size), end)).block()
-        return self.given(last.to(self.device)).readings.to(last.clock.device)
+        return self.given(self.readings.during(slice(max(0, end - size), end)).to(device).block()).readings
 
     def _evaluate_by_spans(self, readings: Readings) -> Estimate:
         def evaluate(span: Readings) -> dict[str, Tensor]:

@@ -85,7 +85,7 @@ def _find_folder(setup: Setup, arguments: list[str]) -> tuple[RunFolder, Path | 
     words = [part for word in arguments for part in word.split("=", 1)]  # among them, the configs
     writes = ["model.ckpt", "config.yaml", *["last.ckpt"] * isinstance(setup.model, Forecaster)]
     out = config.out or (str(resumed.parent) if resumed else None)
-    inputs = [words, resumed, config.as_dict()["data"]]
+    inputs = [words, resumed, config.as_dict()]
     folder = RunFolder(out, setup.name, config.overwrite, inputs, writes, ["train", *arguments])
     last = folder.path / "last.ckpt"
     if folder.requeued and is_from(last, folder.job):

@@ -13,6 +13,7 @@ import datamodules
 from datamodules.blocks.work import Team, Workspace, working_in
 from datamodules.errors import printable
 from datamodules.home import user_path
+from zoo.runtime.slurm import AlreadyDone
 
 _PREFIX = ".blocks-"
 
@@ -39,19 +40,24 @@ def keeping_blocks(
         facts = [settings, *((file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files)]
         return home / (_PREFIX + workspace.team.first(hashlib.sha256(ascii(facts).encode()).hexdigest()[:12]))
 
-    workspace = Workspace(folder)
+    def has_blocks() -> bool:
+        return bool(folder.cache_info().currsize) and not workspace.team.rank and folder().exists()
+
+    workspace, done = Workspace(folder), False
     try:
         with working_in(workspace):
             yield
-    except BaseException:
-        if folder.cache_info().currsize and folder().exists() and not workspace.team.rank:
+        done = True
+    except AlreadyDone:
+        done = True
+        raise
+    finally:
+        if has_blocks() and done:  # in a folder of its own, other blocks are those of runs that this one has replaced
+            for each in home.glob(f"{_PREFIX}*") if out else [folder()]:
+                shutil.rmtree(each, ignore_errors=True)
+        elif has_blocks():
             word = f"The finished blocks are kept in {folder()}, and the same command goes on from them."
             print(printable(word), file=sys.stderr, flush=True)
-        raise
-    if folder.cache_info().currsize and not workspace.team.rank:
-        # In a folder of its own, other blocks are those of runs that this one has replaced.
-        for each in home.glob(f"{_PREFIX}*") if out else [folder()]:
-            shutil.rmtree(each, ignore_errors=True)
 
 
 def paths_among(values: Iterable[object]) -> list[Path]:

@@ -170,7 +170,7 @@ class Forecaster(Predictor, GradientDescent):
 
     def build(self) -> None:
         if not hasattr(self, "mean"):  # a checkpoint brings the statistics with it
-            self.learn(self._to_learn_from(self.validation_start))
+            self.learn(self._to_learn_from(self.validation_start, torch.device("cpu")))
         self.network = self.make_network()
 
     def losses(self, past: Tensor, future: Tensor, real: Tensor) -> Tensor:

@@ -47,7 +47,7 @@ class Solver(Detector):
                 self.to(self.device)
 
     def _solve_and_calibrate(self) -> None:
-        self.solve(self._to_learn_from(len(self.readings)).to(self.device))
+        self.solve(self._to_learn_from(len(self.readings), self.device))
         if lost := [name for name, value in vars(self).items() if isinstance(value, Tensor) and name[0] != "_"]:
             warn(f"The checkpoint of {self.model_name()} will lack {some(lost)}; store tensors with `self.keep`.")
         self.calibrate()
