@@ -17,13 +17,15 @@ def keeps_holidays(country: str | None) -> bool:
 
 
 @lru_cache(maxsize=2048)
-def holiday_names(country: str, years: tuple[int, ...]) -> dict[date, str]:
-    """Of a country such as `US`, or a region such as `DE-NW`; in English where the calendar has it."""
+def holiday_names(country: str, years: tuple[int, ...], english: bool = True) -> dict[date, str]:
+    """Of a country such as `US`, or a region such as `DE-NW`. To put them in `english` doubles the time it takes."""
     import holidays
 
     code, _, region = country.upper().partition("-")
     try:
-        return dict(holidays.country_holidays(code, subdiv=region or None, years=years, language="en_US"))
+        return dict(
+            holidays.country_holidays(code, subdiv=region or None, years=years, language="en_US" if english else None)
+        )
     except NotImplementedError:
         raise InputError(
             f"`country` must be an ISO code such as US or DE-NW, or none, and {country!r} is unknown."

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from importlib import import_module, metadata
 
 from zoo.cli.messages import plain_messages, spell_out_the_unprintable
+from zoo.runtime.tuning import for_one_run
 
 _COMMANDS = {
     "detect": "find what happened in a file of readings, with no config",
@@ -23,6 +24,8 @@ _COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     spell_out_the_unprintable()
+    if arguments is None and sys.argv[1:2] in (["detect"], ["score"]):  # the process is ours
+        for_one_run()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     parser = argparse.ArgumentParser(
         prog="traffic-zoo",

@@ -148,8 +148,7 @@ class Account:
     def curve(self, finding: Finding, column: int | None = None) -> Curve:
         """Of one of its sensors, or by default of the network or the worst hit."""
         shown = finding.columns[0] if column is None else column
-        at = next(at for at, part in enumerate(self._parts) if shown in part.columns)
-        place = {each: position for position, each in enumerate(self._parts[at].columns.tolist())}
+        at, place = next((at, place) for at, place in enumerate(self._positions) if shown in place)
         levels = finding.levels if finding.levels and shown in finding.levels else None
         own = replace(finding, columns=[each for each in finding.columns if each in place], origin=None, levels=levels)
         own, column, part = own.moved(place), None if column is None else place[column], self._parts[at]
@@ -157,8 +156,17 @@ class Account:
             return monthly_curve(part.survey, self._expected[:, part.columns], own, column)
         return curve(self._backgrounds[at], own, column)
 
+    @cached_property
+    def _positions(self) -> list[dict[int, int]]:
+        """For each part, from the data's columns to its own."""
+        return [{each: position for position, each in enumerate(part.columns.tolist())} for part in self._parts]
+
     def time_space(self, finding: Finding) -> TimeSpace | None:
         return None if self.months else self._road.time_space(finding)
+
+    @cached_property
+    def local_times(self) -> np.ndarray:
+        return self.data.times.tz_localize(None).to_numpy().astype("datetime64[s]")
 
     @cached_property
     def daily(self) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -1,5 +1,7 @@
 """Whose public holidays the data keeps: those of the calendar that names its weekdays that look like Sundays."""
 
+from functools import partial
+
 import numpy as np
 
 from datamodules.days_off import countries, holiday_names, regions
@@ -44,8 +46,10 @@ def infer_calendar(likeness: np.ndarray, days: np.ndarray) -> str | None:
     # The latest years with a reading are enough, and each year costs time in every calendar.
     years = tuple(sorted({date.year for date in by_date})[-3:])
 
+    dates = partial(holiday_names, years=years, english=False)
+
     def listed(calendar: str) -> np.ndarray:
-        return np.array([by_date[date] for date in holiday_names(calendar, years) if date in by_date])
+        return np.array([by_date[date] for date in dates(calendar) if date in by_date])
 
     def merit(calendar: str, even: float = _EVEN) -> float:
         return float((listed(calendar) - even).sum())
@@ -58,9 +62,9 @@ def infer_calendar(likeness: np.ndarray, days: np.ndarray) -> str | None:
     country, second, *_ = sorted(merits, key=merits.__getitem__, reverse=True)
     # A region must earn each day that it adds.
     better = [region for region in regions(country) if hits(region) > hits(country)]
-    best = max([country, *better], key=lambda each: (merit(each, _EARNED), -len(holiday_names(each, years))))
+    best = max([country, *better], key=lambda each: (merit(each, _EARNED), -len(dates(each))))
     alike = sum(like > _LIKE for date, like in by_date.items() if date.year in years)
     clear = hits(best) >= max(_LEAST_DAYS, _LEAST_EXPLAINED * alike, len(listed(best)) / 2)
-    found = np.array(sorted(date.toordinal() for date in holiday_names(best, years) if by_date.get(date, 0) > _LIKE))
+    found = np.array(sorted(date.toordinal() for date in dates(best) if by_date.get(date, 0) > _LIKE))
     clear = clear and len(stretches(found, 7)) >= _LEAST_OCCASIONS
     return best if clear and merits[country] - merits[second] >= _MARGIN else None

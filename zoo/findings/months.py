@@ -79,9 +79,7 @@ def monthly_curve(survey: Survey, expected: np.ndarray, finding: Finding, column
     columns = [column] if column is not None else finding.columns if finding.kind == WIDE else finding.columns[:1]
     counts, observed = bool(survey.counts[columns].all()), data.values[:, columns]
     usual = np.where(np.isnan(observed) & (len(columns) > 1), np.nan, expected[:, columns])
-    tables = {"observed": pd.DataFrame(observed), "usual": pd.DataFrame(usual)}
-    frame = pd.DataFrame(
-        {name: table.sum(axis=1, min_count=1) if counts else table.mean(axis=1) for name, table in tables.items()}
-    )
+    tables = pd.DataFrame(observed), pd.DataFrame(usual)
+    lines = [(each.sum(axis=1, min_count=1) if counts else each.mean(axis=1)).to_numpy() for each in tables]
     where = data.sensors[columns[0]] if len(columns) == 1 else words.plural(len(columns), "sensor")
-    return Curve(frame.set_axis(data.times.tz_localize(None)), f"Readings at {where}")
+    return Curve(survey.hours.clock, lines[0], lines[1], f"Readings at {where}")

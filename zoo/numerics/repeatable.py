@@ -1,19 +1,27 @@
 """Stand-ins for what torch refuses on CUDA under `deterministic: true`. They give the same values.
 
 Its medians and k-th values are refused for the index that comes with them, which is arbitrary among ties. On a CPU
-they are allowed, and quicker than sorting.
+they are allowed.
 """
 
+import numpy as np
 import torch
 from torch import Tensor
+
+_WORTH_SORTING = 2**13
 
 
 def lower_median(values: Tensor, dim: int = 0) -> Tensor:
     """`values.nanmedian(dim).values`: the lower of two middle values, and NaN where there is none."""
+    if values.is_cpu and values.dtype == torch.float32 and values.numel() >= _WORTH_SORTING and not values.requires_grad:
+        ordered = np.array(values.movedim(dim, -1).numpy(), order="C")
+        ordered.sort()  # with vector instructions, which makes it several times quicker than torch's selection
+        middle = (np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1).clip(min=0) // 2
+        return torch.from_numpy(np.take_along_axis(ordered, middle, -1)).squeeze(-1)
     if values.is_cpu:
         return values.nanmedian(dim=dim).values
-    middle = ((values == values).sum(dim, keepdim=True) - 1).clamp(min=0) // 2
-    return values.sort(dim=dim).values.gather(dim, middle).squeeze(dim)  # NaN sorts last
+    place = ((values == values).sum(dim, keepdim=True) - 1).clamp(min=0) // 2
+    return values.sort(dim=dim).values.gather(dim, place).squeeze(dim)  # NaN sorts last
 
 
 def kth_smallest(values: Tensor, k: int) -> Tensor:

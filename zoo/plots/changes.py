@@ -51,7 +51,8 @@ def by_sensor(account: Account, finding: Finding) -> np.ndarray:
     if finding.cause == "diversion":  # its figure is that of one side only
         frames = (account.curve(finding, column).frame.loc[_days(finding)] for column in finding.columns)
         return np.array([relative(each["observed"].to_numpy(), each["usual"].to_numpy(), axis=0) for each in frames])
-    observed, usual = (table.loc[_days(finding)].to_numpy()[:, finding.columns] for table in account.daily)
+    days = account.daily[0].index.slice_indexer(_days(finding).start, _days(finding).stop)
+    observed, usual = (table.to_numpy()[days, finding.columns] for table in account.daily)
     whole = 1 + relative(observed.ravel(), usual.ravel(), axis=0)
     season = (1 + finding.change) / whole if whole > 0 and finding.change > -1 else 1  # the usual week knows of none
     return (1 + relative(observed, usual, axis=0)) * season - 1

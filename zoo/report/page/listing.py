@@ -57,7 +57,6 @@ def _diagrams(account: Account, positions: list[int]) -> Iterator[tuple[int, Fig
 
 
 def _entry(found: Detection, account: Account, finding: Finding) -> dict[str, Any]:
-    times = found.data.times
     spans = finding.spans if len(finding.spans) <= _MOST_SPANS else [(finding.spans[0][0], finding.spans[-1][1])]
     entry = {
         "kind": finding.kind,
@@ -66,7 +65,7 @@ def _entry(found: Detection, account: Account, finding: Finding) -> dict[str, An
         "detail": finding.detail,
         "start": finding.start.isoformat(),
         "end": finding.end.isoformat(),
-        "spans": [[times[row].isoformat()[:19] for row in rows] for rows in spans],
+        "spans": account.local_times[np.array(spans)].astype(str).tolist(),
         "columns": np.asarray(finding.columns).tolist(),
     }
     if found.data.coordinates is not None and finding.is_traffic:

@@ -1,0 +1,148 @@
+"""`detect` on a simulated year of a large network, from file to report. docs/large.md has the figures.
+
+The files take 2 GB and a run 25 GB more. They go to TRAFFIC_ZOO_SCRATCH, which keeps the files, or a temporary folder.
+"""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from benchmarks.harness import in_new_process, print_table, run_parts, timed
+
+_DISTRICT, _DAYS = 100, 365  # sensors that are simulated together
+_PLANTED = ("new layout", "corridor works", "diversion", "roadworks", "sensor outage", "dead", "stuck", "incident")
+_ONE_THREAD = {"OMP_NUM_THREADS": "1"}
+_RESULTS = ("findings.csv", "events.csv", "metrics.json", "scores.parquet")
+
+
+@cache
+def _scratch() -> TemporaryDirectory[str]:
+    return TemporaryDirectory()
+
+
+def network(sensors: int) -> Path:
+    """A folder with the readings, the sensors' coordinates and what was planted."""
+    folder = Path(os.environ.get("TRAFFIC_ZOO_SCRATCH") or _scratch().name, f"network-{sensors}")
+    if not (folder / "truth.parquet").exists():
+        in_new_process(_simulate, sensors, folder)
+    return folder
+
+
+def _simulate(sensors: int, folder: Path) -> None:
+    from datamodules.simulate.traffic import simulate_with_truth
+
+    columns, places, truths = {}, [], []
+    for district, first in enumerate(range(0, sensors, _DISTRICT)):
+        data, truth = simulate_with_truth(min(_DISTRICT, sensors - first), _DAYS, "5min", seed=district, plant=_PLANTED)
+        ids = {sensor: f"S{first + number:04d}" for number, sensor in enumerate(data.sensors)}
+        columns |= {"time": data.times, **dict(zip(ids.values(), data.values.T.astype(np.float32, "C"), strict=True))}
+        assert data.coordinates is not None
+        shift = 0.4 * np.array(divmod(district, 10))
+        places.append(pd.DataFrame(data.coordinates + shift, list(ids.values()), ["latitude", "longitude"]))
+        truths.append(
+            truth.explode("sensors").replace({"sensors": ids}).reset_index(names="planted").assign(district=district)
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+    pq.write_table(pa.table(columns), folder / "readings.parquet")
+    pd.concat(places).to_csv(folder / "places.csv", index_label="sensor")
+    pd.concat(truths).to_parquet(folder / "truth.parquet")
+
+
+def _read_once(file: Path) -> float:
+    return timed(lambda: pd.read_parquet(file).shape)[1]
+
+
+@contextmanager
+def _results(folder: Path, name: str = "found") -> Iterator[Path]:
+    shutil.rmtree(folder / name, ignore_errors=True)
+    try:
+        yield folder / name
+    finally:
+        shutil.rmtree(folder / name, ignore_errors=True)
+
+
+def _detect(folder: Path, out: Path, *options: str) -> list[str]:
+    places = ["--coordinates", str(folder / "places.csv")]
+    return ["-m", "zoo.cli", "detect", str(folder / "readings.parquet"), *places, "--out", str(out), *options]
+
+
+def _run(*commands: list[str], environment: Mapping[str, str] | None = None) -> tuple[float, float]:
+    """At the same time. The seconds, and the largest process's peak resident memory in GB (Linux)."""
+    began, environment = time.perf_counter(), os.environ | dict(environment or {})
+    running = [
+        subprocess.Popen([sys.executable, *each], stdout=subprocess.DEVNULL, env=environment) for each in commands
+    ]
+    ended = [os.wait4(process.pid, 0)[1:] for process in running]
+    if any(status for status, _ in ended):
+        sys.exit("`detect` has failed.")
+    return time.perf_counter() - began, max(usage.ru_maxrss for _, usage in ended) * 1024 / 1e9
+
+
+def _found(folder: Path, out: Path) -> dict[str, str]:
+    """How many of the planted causes have a finding of their kind at one of their sensors and in their time."""
+    findings = pd.read_csv(out / "findings.csv", parse_dates=["start", "end"])
+    findings = findings.assign(sensors=findings["sensors"].str.split("; ")).explode("sensors")
+    pairs = pd.read_parquet(folder / "truth.parquet").merge(
+        findings, "left", ["kind", "sensors"], suffixes=("", "_found")
+    )
+    pairs["hit"] = (pairs["start_found"] <= pairs["end"]) & (pairs["end_found"] >= pairs["start"])
+    hits = pairs.groupby([pairs["kind"] == "incident", "district", "planted"])["hit"].any()
+    return {"changes and faults found": f"{hits[False].sum()} of {len(hits[False])}"}
+
+
+def _by_size() -> Iterator[dict[str, object]]:
+    for sensors, flagged_only in ((860, True), (1500, True), (8600, True), (1500, False), (8600, False)):
+        folder = network(sensors)
+        reading = in_new_process(_read_once, folder / "readings.parquet")[0]
+        with _results(folder) as out:
+            seconds, memory = _run(_detect(folder, out, *["--flagged-only"] * flagged_only))
+            row = {"sensors": f"{sensors:,}", "scores": "flagged" if flagged_only else "all", "s": round(seconds)}
+            yield row | {"peak GB": memory, "reading, s": reading, "readings": seconds / reading} | _found(folder, out)
+
+
+def _by_processes(sensors: int) -> Iterator[dict[str, object]]:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        torchrun = ["-m", "torch.distributed.run", "--master-addr=127.0.0.1", f"--master-port={probe.getsockname()[1]}"]
+    folder = network(sensors)
+    with _results(folder, "alone") as alone:
+        one, memory = _run(_detect(folder, alone, "--flagged-only"), environment=_ONE_THREAD)
+        yield {"processes": "one", "s": round(one), "gain": 1.0, "peak GB": memory, "results": ""}
+        for name in ("two, by `--devices 2`", "two torchrun nodes"):
+            with _results(folder) as out:
+                command = _detect(folder, out, "--flagged-only")
+                nodes = [[*torchrun, "--nnodes=2", f"--node-rank={rank}", *command] for rank in (0, 1)]
+                commands = nodes if "torchrun" in name else [[*command, "--devices=2"]]
+                seconds, memory = _run(*commands, environment=_ONE_THREAD)
+                same = all(_content(alone / file) == _content(out / file) for file in _RESULTS)
+            row = {"processes": name, "s": round(seconds), "gain": one / seconds, "peak GB": memory}
+            yield row | {"results": "the same bytes" if same else "differ"}
+
+
+def _content(path: Path) -> list[bytes]:
+    return [file.read_bytes() for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
+
+
+def size() -> None:
+    print_table("`detect` on a year at 5 minutes, against reading its file once with pandas", _by_size())
+
+
+def processes() -> None:
+    print_table("4,300 sensors' year, with one thread to a process", _by_processes(4300))
+
+
+if __name__ == "__main__":
+    run_parts(size, processes)
