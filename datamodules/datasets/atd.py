@@ -58,7 +58,7 @@ class ATD(TrafficDataModule):
         if is_challenge(user_path(self.path)):
             self._challenge = read_challenge(user_path(self.path))
             return self._challenge.complete
-        return read(self.path)
+        return read(self.path, block_size=0)
 
     def divide(self, data: TrafficData) -> Split:
         require(data.step == pd.Timedelta(hours=1), "ATD-style data must have a reading every hour.")

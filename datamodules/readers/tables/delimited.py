@@ -17,6 +17,7 @@ from datamodules.readers.tables.found import SAMPLE_LINES, Found, name_columns
 from datamodules.readers.tables.header import Header, HeaderFinder, find_header
 
 _SAMPLE_BYTES = 2**21
+_FEW_COLUMNS = 100  # pandas is slow on more, unless they share one array
 LARGE = 2**24
 """Bytes, from which plain numbers and ISO stamps skip the detour through text."""
 
@@ -84,24 +85,20 @@ def _read_quickly(
     body: pa.Buffer, separator: str, sample: list[list[str]], header: Header, options: Options
 ) -> pd.DataFrame:
     width = Counter(map(len, sample)).most_common(1)[0][0]
+    plain = r"-?(0|[1-9]\d{0,14})(\.\d+)?" + (r"([eE][-+]?\d+)?" if separator == "," else "")
+    present = {cell for cell in set().union(*sample) if cell.lower() not in MISSING}
+    numbers = set(filter(re.compile(plain).fullmatch, present))
     types = {}
     for position, cells in enumerate(zip(*(row for row in sample if len(row) == width), strict=True)):
         name = header.names[position] if position < len(header.names) else ""
-        filled = [cell for cell in cells if cell.lower() not in MISSING]
+        filled = present.intersection(cells)
         named = words(name) & SENSOR_WORDS or name in (
             [options.sensor] if isinstance(options.sensor, str) else options.sensor or ()
         )
-        plain = r"-?(0|[1-9]\d{0,14})(\.\d+)?" + (r"([eE][-+]?\d+)?" if separator == "," else "")
         # Beside semicolons, a dot may mark thousands; only a value such as 1.5 or 12345 rules that out.
         sure = separator == "," or any(re.search(r"\.\d\d?$|\d{5}|\.\d{4}", cell) for cell in filled)
         types[str(position)] = pa.dictionary(pa.int32(), pa.string())
-        if (
-            filled
-            and sure
-            and not named
-            and options.decimal != ","
-            and all(re.fullmatch(plain, cell) for cell in filled)
-        ):
+        if filled and sure and not named and options.decimal != "," and filled <= numbers:
             types[str(position)] = pa.float64()
         elif not options.date_format and all(
             re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?", cell) for cell in cells
@@ -113,4 +110,4 @@ def _read_quickly(
         pyarrow.csv.ParseOptions(delimiter=separator),
         pyarrow.csv.ConvertOptions(column_types=types),
     )
-    return table.to_pandas(split_blocks=True, self_destruct=True)
+    return table.to_pandas(split_blocks=width <= _FEW_COLUMNS, self_destruct=True)

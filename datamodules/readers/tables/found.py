@@ -70,17 +70,20 @@ def _as_text(column: pd.Series) -> pd.Series:
 def name_columns(table: pd.DataFrame, header: Header, source: str) -> pd.DataFrame:
     """Give the columns their names, and drop the nameless ones that are empty."""
     names = {}
-    for position, (label, column) in enumerate(table.items()):
-        name = header.names[position] if position < len(header.names) else ""
+    for position, label in enumerate(table.columns.tolist()):
+        if name := header.names[position] if position < len(header.names) else "":
+            names[label] = name
+            continue
+        column = table[label]
         filled = column.dtype != "category" or any(cell.strip() for cell in column.cat.categories)
-        if not name and filled and position >= max(len(header.names), header.width):
+        if filled and position >= max(len(header.names), header.width):
             example = next(cell for cell in column.cat.categories if cell.strip()) if column.dtype == "category" else ""
             raise InputError(
                 f"Some rows of {source} have more cells than the others (such as {example[:30]!r}); "
                 "a separator in a value needs quotes."
             )
-        if name or filled:
-            names[label] = name or f"column {position + 1}"
+        if filled:
+            names[label] = f"column {position + 1}"
     repeated = [name for name, count in Counter(names.values()).items() if count > 1]
     require(not repeated, f"Several columns of {source} are named {some(repeated, 1)}; give each a name of its own.")
     return table[list(names)].set_axis(list(names.values()), axis=1)

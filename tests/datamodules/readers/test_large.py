@@ -14,8 +14,10 @@ from datamodules import InputError, Table, read
 from datamodules.blocks import files
 from datamodules.blocks.table import Blocked, blocks_of, in_blocks
 from datamodules.blocks.work import Workspace, working_in
+from datamodules.notes import Notes
 from datamodules.readers import limits
 from datamodules.readers.large import blocking, cutting, parsing
+from datamodules.readers.options import Options
 from datamodules.readers.summary import describe, summarise
 from tests.public_files import write_hdf5
 
@@ -234,6 +236,17 @@ def test_a_second_run_reads_nothing_again_and_the_pieces_are_gone(case, monkeypa
         second = read(path, block_size=4)
     np.testing.assert_array_equal(second.values[:, :], first.values[:, :])
     assert asdict(second.notes) == asdict(first.notes)
+
+
+@pytest.mark.parametrize("rows", [None, 700])
+def test_a_process_may_skip_the_pieces_that_others_take(rows):
+    table = long()
+    file = cutting.Parquet(Path(parquet(table, index=False, row_group_size=rows)).absolute(), {})
+    cuts = file.cuts()
+    for cut in (cuts[1], cuts[2], cuts[4], cuts[0]):
+        (found,) = file.tables(cut.span, Options(), Notes())
+        np.testing.assert_array_equal(found.table["flow"], table["flow"][cut.span])
+    cutting.close()
 
 
 def test_the_summary_takes_one_pass_at_most(monkeypatch):
