@@ -77,8 +77,8 @@ class Detector(Method):
         learnt_until(self.layout)
 
     def arrange(self, data: TrafficData) -> tuple[Readings, Placement]:
-        """`data` as the fitted model takes it, and the way back."""
-        return scoring.arrange(self, data)
+        """`data` as the fitted model takes it, and the way back. Data in blocks is loaded."""
+        return scoring.arrange(self, data.in_memory() if isinstance(data, TrafficData) else data)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint that is enough to score new data."""

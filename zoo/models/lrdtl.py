@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 from torch import Tensor
 
+from datamodules.blocks.table import in_blocks
 from datamodules.data import TrafficData
 from datamodules.errors import require
 from zoo.base.families.dynamics import Factoriser
@@ -78,6 +79,9 @@ class LRDTL(Factoriser):
         stamp = pd.Timestamp(time)
         stamp = stamp.tz_localize(data.times.tz, ambiguous=True) if stamp.tz is None else stamp
         require(stamp in data.times, f"The data has no step at {time}.")
+        if in_blocks(data.values):  # far steps have no bearing on it
+            at, reach = data.times.get_loc(stamp), 4 * self.history_steps()
+            data = data.during(slice(max(0, at - reach), at + reach))
         readings, placement = self.arrange(data)
         readings = self.given(readings).readings
         row = int(placement.rows[data.times.get_loc(stamp)])

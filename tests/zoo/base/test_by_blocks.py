@@ -11,6 +11,7 @@ import datamodules
 import zoo
 from datamodules.blocks.table import Blocked, in_blocks
 from datamodules.simulate.traffic import simulate_traffic
+from zoo.base import scoring
 from zoo.evaluation import patterns
 
 QUIET = {"enable_progress_bar": False}
@@ -121,7 +122,7 @@ def test_a_network_trains_and_scores_from_blocks(arguments, in_spans, never_whol
     blocks = spilled(data, 1)
     never_whole()
     model = zoo.fit(zoo.create("s_dkfn", **arguments), blocks, max_epochs=1, limit_train_batches=3, **QUIET)
-    readings, whole = model.arrange(blocks)[0], model.arrange(data)[0]
+    readings, whole = scoring.arrange(model, blocks)[0], model.arrange(data)[0]
     assert len(model._spans(readings)) > 2
 
     stored, wanted = model._stored_windows(readings), model.windows_of(model.given(whole).readings)
@@ -139,7 +140,26 @@ def test_a_decomposer_finds_a_planted_drop_span_by_span(in_spans, never_whole):
     blocks = spilled(data, 1)
     never_whole()
     model = zoo.fit(zoo.create("rpca"), blocks, **QUIET)
-    assert len(model._spans(model.arrange(blocks)[0])) > 2
+    assert len(model._spans(scoring.arrange(model, blocks)[0])) > 2
     found = model.detect(blocks)
     assert set(found.events["peak_time"][:4]) == set(data.times[rows])
     assert model.panels(found)
+
+
+@pytest.mark.parametrize(("name", "arguments"), [("swtf", {"days": 5}), ("lrdtl", {"rank": 2, "max_iterations": 500})])
+def test_a_factorisation_scores_span_by_span_as_it_does_at_once(name, arguments, in_spans, never_whole):
+    data = rounded(simulate_traffic(8, 70, "1h"))
+    blocks = spilled(data, 1)
+    never_whole()
+    model = zoo.fit(zoo.create(name, **arguments), blocks, **QUIET)
+    assert len(model._spans(scoring.arrange(model, blocks)[0])) > 1
+    found, wanted = model.detect(blocks), model.detect(data)
+    np.testing.assert_allclose(found._tables.expected[:, :], wanted.expected, rtol=0.01, atol=1)
+    np.testing.assert_allclose(found.network_score, wanted.network_score, rtol=0.02, atol=0.01 * wanted.threshold)
+    assert len(found.events) == pytest.approx(len(wanted.events), rel=0.05)
+
+
+def test_lrdtl_diagnoses_a_step_of_data_in_blocks_from_the_steps_around_it():
+    model, time = zoo.fit(zoo.create("lrdtl", rank=2, max_iterations=500), FLOWS, **QUIET), FLOWS.times[100]
+    found, wanted = (model.diagnose(data, time).change for data in (spilled(FLOWS), FLOWS))
+    np.testing.assert_allclose(found, wanted, atol=0.01 * wanted.abs().max(axis=None))

@@ -12,7 +12,7 @@ from datamodules.blocks.table import in_blocks
 from datamodules.data import TrafficData
 from datamodules.errors import require
 from datamodules.graphs import Graph
-from zoo.base import fitting, onnx_export, spans
+from zoo.base import fitting, onnx_export, scoring, spans
 from zoo.base.families.descent import Examples, GradientDescent
 from zoo.base.families.prediction import Predictor
 from zoo.inputs.batches import StoredWindows, Windows
@@ -159,7 +159,7 @@ class Forecaster(Predictor, GradientDescent):
 
     def onnx_inputs(self, data: TrafficData) -> dict[str, np.ndarray]:
         """What the exported network takes, by name: for each step of `data`, the window that ends with it."""
-        readings, placement = self.arrange(data.in_memory())
+        readings, placement = self.arrange(data)
         steps = torch.as_tensor(placement.rows, device=self.device)
         return {name: part.cpu().numpy() for name, part in onnx_export.inputs(self, readings, steps).items()}
 
@@ -187,7 +187,7 @@ class Forecaster(Predictor, GradientDescent):
         if self._being_fitted is not None:
             readings, start = self.readings.to(self.device), self.validation_start
         else:
-            readings, placement = self.arrange(self._datamodule.split.known)
+            readings, placement = scoring.arrange(self, self._datamodule.split.known)
             start = fitting.validation_row(self, self._datamodule.split, placement, len(readings))
             readings = readings if in_blocks(readings.values) else self.given(readings).readings
         windows = self._stored_windows(readings) if in_blocks(readings.values) else self.windows_of(readings)
