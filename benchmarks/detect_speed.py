@@ -7,6 +7,7 @@ interpreter of an environment that has that package.
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -16,17 +17,18 @@ from benchmarks.harness import print_table, real_data, run_parts
 _REPEATS = 3
 _HERE = Path(__file__).parent
 # Start-up is the import of Lightning and of the project's own modules that the command uses, as a first run lists them.
+# What is past it ends when the process does.
 _COMMAND = """
 import importlib, sys, time
 began = time.perf_counter()
 for name in sys.argv[1].split():
     importlib.import_module(name)
 from zoo.cli import main
-started = time.perf_counter()
+started, clock = time.perf_counter(), time.time()
 del sys.argv[1]
 assert main() == 0
 print()
-print(started - began, time.perf_counter() - started, "lightning", end=" ")
+print(started - began, clock, "lightning", end=" ")
 print(*(name for name in sys.modules if name.partition(".")[0] in ("zoo", "datamodules")))
 """
 _FROM_A_FRAME = """
@@ -57,7 +59,8 @@ def _last_line(*command: str | Path, checkout: str | Path = _HERE.parent) -> lis
 def _detect(checkout: str | Path, modules: list[str]) -> list[str]:
     with TemporaryDirectory() as out:
         arguments = " ".join(modules), "detect", real_data("muenster/hourly.parquet").resolve(), "--out", out
-        return _last_line(sys.executable, "-c", _COMMAND, *arguments, checkout=checkout)
+        start, clock, *modules = _last_line(sys.executable, "-c", _COMMAND, *arguments, checkout=checkout)
+        return [start, str(time.time() - float(clock)), *modules]
 
 
 def _against_release() -> Iterator[dict[str, object]]:

@@ -18,9 +18,9 @@ BLOCK_CELLS = 2**23
 _LINE = 16  # sensors; the models work on so many at a time
 
 
-def width_for(steps: int) -> int:
+def width_for(steps: int, cells: int | None = None) -> int:
     """The sensors in a block of so many steps."""
-    return max(1, BLOCK_CELLS // steps // _LINE) * _LINE
+    return max(1, (cells or BLOCK_CELLS) // steps // _LINE) * _LINE
 
 
 def in_blocks(table: object) -> bool:

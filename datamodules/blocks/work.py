@@ -1,10 +1,12 @@
 """Go through blocks in stages. Each finished block is kept, so processes can share a stage and a job can go on."""
 
+import os
 import shutil
 import sys
 import weakref
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -17,13 +19,14 @@ import numpy as np
 from tqdm import tqdm
 
 from datamodules.blocks import files
-from datamodules.blocks.table import blocks_of, in_blocks
+from datamodules.blocks.table import blocks_of, in_blocks, pieces, width_for
 from datamodules.blocks.views import joined
 from datamodules.errors import InputError
 
 Result = Mapping[str, Any]
 """Arrays of numbers, and what JSON can hold, by names that suit a file."""
 
+_SHARE_CELLS, _MOST_THREADS = 2**20, 4  # of an array in memory
 _PATIENCE = 1.0  # seconds; a shorter stage gets no bar
 
 
@@ -161,19 +164,33 @@ def by_blocks(
 ) -> dict[str, Any]:
     """`work` on the columns of each of the table's blocks, and its arrays joined along their last axis.
 
-    The `large` ones are (T, n), and become tables in blocks. The `summed` ones are added up.
+    The `large` ones are (T, n), and become tables in blocks. The `summed` ones are added up. An array in memory stays
+    there, and threads share its columns.
     """
-    blocks = blocks_of(table)
-    if not in_blocks(table):
+    blocks = blocks_of(table) if in_blocks(table) else pieces(table.shape[1], width_for(len(table), _SHARE_CELLS))
+    if in_blocks(table):
+        results = each(title, len(blocks), lambda n: work(blocks[n]), large)
+    elif len(blocks) == 1:
         return dict(work(blocks[0]))
-    results, whole = each(title, len(blocks), lambda n: work(blocks[n]), large), {}
+    else:
+        with ThreadPoolExecutor(_threads()) as pool:
+            results = list(map(dict, pool.map(work, blocks)))
+    whole = {}
     for name in list(results[0]):
         parts = (result.pop(name) for result in results)  # what is let go is no longer mapped
         if name in summed:
             whole[name] = sum(parts)
+        elif name in large and in_blocks(table):
+            whole[name] = joined(list(parts), 1, table.width)
         else:
-            whole[name] = joined(list(parts), 1, table.width) if name in large else np.concatenate(list(parts), -1)
+            whole[name] = np.concatenate(list(parts), -1)
     return whole
+
+
+def _threads() -> int:
+    """As many as torch would take, up to where they would only wait for the interpreter."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(max(1, int(asked)) if asked.isdigit() else os.cpu_count() or 1, _MOST_THREADS)
 
 
 def discard(*tables: Any) -> None:

@@ -16,6 +16,9 @@ def figures_of(values: Any) -> np.ndarray:
             keep_figures(values, np.hstack([figures_of(values[:, columns]) for columns in blocks_of(values)]))
         return values.figures
     steps, sensors = values.shape
+    if not values.flags.f_contiguous and len(spans := pieces(steps, max(64, _AT_A_TIME // sensors))) > 1:
+        count, total, lowest, highest = np.stack([figures_of(values[rows]) for rows in spans], axis=1)
+        return np.stack([count.sum(axis=0), total.sum(axis=0), np.fmin.reduce(lowest), np.fmax.reduce(highest)])
     figures = np.empty((4, sensors))
     for columns in pieces(sensors, max(1, _AT_A_TIME // steps) if values.flags.f_contiguous else sensors):
         part = values[:, columns]

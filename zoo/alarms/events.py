@@ -33,8 +33,13 @@ def wide_steps(rows: np.ndarray, scored: np.ndarray) -> np.ndarray:
 
 def group_flags(data: TrafficData, flags: np.ndarray, scores: np.ndarray, threshold: float) -> Groups:
     """An event goes on through readings that stay above half the threshold."""
+    return _grouped(data, flags, scores, threshold)[0]
+
+
+def _grouped(data: TrafficData, flags: np.ndarray, scores: np.ndarray, threshold: float) -> tuple[Groups, np.ndarray]:
     rows, columns, bridged = marked_cells(flags, scores > threshold / 2)
-    return group_cells(data, rows, columns, bridged, wide_steps(rows, present(scores).sum(axis=1)))
+    wide = wide_steps(rows, present(scores).sum(axis=1))
+    return group_cells(data, rows, columns, bridged, wide), wide
 
 
 def find_events(
@@ -49,14 +54,14 @@ def find_events(
 
     With (T, N) `types`, an event's `type` is the number that holds most of its severity.
     """
-    rows, columns, group, size = group_flags(data, flags, scores, threshold)
+    (rows, columns, group, size), wide = _grouped(data, flags, scores, threshold)
     own, order = scores[rows, columns], np.argsort(group, kind="stable")
     rows, columns, group, own = (each[order] for each in (rows, columns, group, own))
     firsts = np.flatnonzero(np.diff(group, prepend=-1))
     highest = np.flatnonzero(own == np.maximum.reduceat(own, firsts)[group])
     peak = highest[np.diff(group[highest], prepend=-1) > 0]
     observed, usual = (table[rows[peak], columns[peak]] for table in (data.values, expected))
-    wide = np.logical_or.reduceat(wide_steps(rows, present(scores).sum(axis=1))[rows], firsts)
+    wide = np.logical_or.reduceat(wide[rows], firsts)
 
     shares = np.flatnonzero(np.diff(group, prepend=-1) | np.diff(columns, prepend=-1))
     shares = shares[np.lexsort([-np.add.reduceat(own, shares), group[shares]])]

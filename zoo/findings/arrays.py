@@ -19,6 +19,12 @@ def quantile(array: np.ndarray, share: float | np.ndarray = 0.5, axis: int = 0, 
     """NaN where there are fewer than `least` values. Several shares give a last axis."""
     if array.shape[axis] == 0:
         return np.full(np.delete(array.shape, axis), np.nan)
+    if array.ndim == 1 and not np.ndim(share):  # findings ask for thousands of these
+        values = np.sort(array[array == array])
+        at, rest = divmod(max(len(values) - 1, 0) * float(share), 1)
+        low, high = values[[int(at), int(at) + (rest > 0)]] if len(values) >= max(least, 1) else (np.nan, np.nan)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(low + (high - low) * np.float64(rest), array.dtype)
     ordered, count = _ordered(array, axis)
     place = np.maximum(count - 1, 0) * share
     low, high = (np.take_along_axis(ordered, side(place).astype(np.intp), -1) for side in (np.floor, np.ceil))

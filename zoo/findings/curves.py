@@ -1,6 +1,5 @@
 """The readings behind a finding, over the span and at the resolution that show it best."""
 
-from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +10,11 @@ from zoo.findings import words
 from zoo.findings.arrays import divide, longest, mean, total
 from zoo.findings.background import Background
 from zoo.findings.finding import CLOCK, HOLIDAY, WIDE, Finding
-from zoo.findings.hours import Hours
+from zoo.findings.hours import Hours, date_of
 from zoo.findings.lasting import usual_days
 from zoo.findings.usual import ratio_of
 
 _MOST_POINTS = 500
-_FIRST_MONDAY = date(1970, 1, 5)
 _LONG = 5 * DAY  # what lasts longer is shown by the day
 
 
@@ -82,7 +80,7 @@ def _together(clock: np.ndarray, observed: np.ndarray, usual: np.ndarray, counts
 def _daily(background: Background, finding: Finding, columns: list[int], first: int, last: int) -> Curve:
     survey, hours = background.survey, background.survey.hours
     if finding.levels:
-        first = min(first, (finding.start.date() - _FIRST_MONDAY).days)
+        first = min(first, (finding.start.date() - date_of(0)).days)
     margin = min(max(last - first, 28), 120)
     days = slice(*np.searchsorted(background.days, [first - margin, last + margin + 1]))
     observed, counts = background.daily[days, columns], bool(survey.counts[columns].all())

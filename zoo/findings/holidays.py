@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from datamodules.clock import DAY
@@ -12,7 +11,7 @@ from datamodules.days_off import holiday_names
 from zoo.findings import words
 from zoo.findings.background import Background
 from zoo.findings.finding import HOLIDAY, INCIDENT, Finding
-from zoo.findings.hours import dates_of
+from zoo.findings.hours import date_of
 
 _FESTIVE_WEEKS, _LONG_WEEKEND = 18, 6  # days that two holidays explain, and that one does
 _LONGER_THAN_A_CRASH = pd.Timedelta(hours=3)
@@ -21,12 +20,11 @@ _BESIDE = 3  # days
 
 def names_by_day(background: Background, first: int, last: int) -> dict[int, str]:
     """The holidays from one day to another, as days since a Monday."""
-    calendar, days = background.survey.calendar, np.arange(first, last + 1)
-    if calendar is None:
+    if (calendar := background.survey.calendar) is None:
         return {}
-    dates = dates_of(days)
-    names = holiday_names(calendar, tuple(dates.year.unique().tolist()))
-    return {day: names[date] for day, date in zip(days.tolist(), dates.date, strict=True) if date in names}
+    dates = {day: date_of(day) for day in range(first, last + 1)}
+    names = holiday_names(calendar, tuple(sorted({date.year for date in dates.values()})))
+    return {day: names[date] for day, date in dates.items() if date in names}
 
 
 def period_around(background: Background, first: int, last: int) -> str:

@@ -1,6 +1,7 @@
 """The readings by day and hour, which is fine enough for all but incidents."""
 
 from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from datamodules.clock import DAY, HOUR, from_wall_clock, wall_clock
 from datamodules.data import TrafficData
 
 _CELLS_AT_ONCE = 2**21
+_FIRST_MONDAY = date(1970, 1, 5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,10 @@ class Hours:
 
     def rows_of_days(self, first: int, last: int) -> tuple[int, int]:
         return self.rows(first * self.per_day, (last + 1) * self.per_day - 1)
+
+
+def date_of(day: int) -> date:
+    return _FIRST_MONDAY + timedelta(int(day))
 
 
 def dates_of(days: np.ndarray) -> pd.DatetimeIndex:

@@ -110,7 +110,8 @@ def settled_among(parts: list[Stretch], changes: list[Episode], brief: int) -> l
 
 
 def _middle(values: np.ndarray) -> float:
-    ordered = np.sort(values)
+    ordered = values.copy()
+    ordered.sort()
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
@@ -133,7 +134,7 @@ def _against(usual_days: np.ndarray, series: np.ndarray, parts: list[Stretch], b
         part = parts[at]
         # It must stand out from the last days, or it is drift; and from the last weeks, or it is a dip's end.
         sides = [_middle(series[usual_days[-_RECENT:]]), _middle(series[usual_days])]
-        usual = float(np.clip(part.level, min(sides), max(sides)))
+        usual = min(max(part.level, min(sides)), max(sides))
         size = min(part.level - usual, _middle(series[part.days[: 2 * _RECENT]]) - usual, key=abs)
         if abs(size) < least:
             usual_days, at = np.append(usual_days, part.days)[-_REMEMBERED:], at + 1

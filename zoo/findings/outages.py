@@ -7,7 +7,6 @@ import pandas as pd
 
 from datamodules.clock import DAY, HOUR, elapsed_steps, months_in
 from zoo.findings import words
-from zoo.findings.arrays import stretches
 from zoo.findings.finding import OUTAGE, Finding
 from zoo.findings.survey import Survey
 
@@ -29,10 +28,11 @@ def silences(survey: Survey) -> dict[int, Spans]:
     due = ~np.isnan(survey.week.reshape(-1, flat.shape[1]))
     due[:, ~due.any(axis=0)] = True
     least, found = max(2, _SENSOR_SILENT // _cell_seconds(survey)), {}
-    for column in np.flatnonzero((~flat[fed]).sum(axis=0) >= min(least, len(fed))).tolist():
-        cells = fed[due[slot, column] | flat[fed, column]]
-        gaps = stretches(np.flatnonzero(~flat[cells, column]))
-        lengths = np.array([last - first + 1 for first, last in gaps])
+    for column in np.flatnonzero(len(fed) - flat.sum(axis=0, dtype=np.int32) >= min(least, len(fed))).tolist():
+        own = np.ascontiguousarray(flat[:, column])
+        cells = fed[np.ascontiguousarray(due[:, column])[slot] | own[fed]]
+        gaps = np.flatnonzero(np.diff(~own[cells], prepend=False, append=False)).reshape(-1, 2) - [0, 1]
+        lengths = gaps[:, 1] - gaps[:, 0] + 1
         chosen = np.flatnonzero(_surprising(lengths, len(cells), min(least, len(cells))))
         if len(chosen):
             found[column] = [hours.rows(cells[gaps[each][0]], cells[gaps[each][1]]) for each in chosen]

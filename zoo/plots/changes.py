@@ -25,7 +25,7 @@ def _main_days(account: Account) -> tuple[pd.DataFrame, pd.DataFrame]:
 def network_days(account: Account) -> pd.DataFrame:
     """Date x `observed` and `usual`. Sensors that miss a day are taken to do as the others, so a gap is no drop."""
     observed, usual = _main_days(account)
-    typical = usual.fillna(usual.mean())
+    typical = pd.DataFrame(np.where(usual.isna(), usual.mean(), usual), usual.index)
     level = typical.sum(axis=1, min_count=1) if account.counts else typical.mean(axis=1)
     change = relative(observed.to_numpy(), usual.to_numpy(), axis=1)
     return pd.DataFrame({"observed": level + level.abs() * change, "usual": level})

@@ -61,7 +61,7 @@ def _bands(account: Account, finding: Finding, points: np.ndarray) -> list[dict[
     """Each span of the finding, as far as it is drawn, and widened to the `points` that it touches."""
     if not len(points):
         return []
-    gaps = np.sort(np.diff(points)) if len(points) > 1 else np.array([2], "timedelta64[s]")
+    gaps = np.sort(np.diff(points.view(np.int64))) if len(points) > 1 else np.array([2])
     half, ends = gaps[len(gaps) // 2] // 2, account.local_times[np.array(finding.spans)]
     # A change may have begun before the data.
     ends[0, 0] = min(ends[0, 0], np.datetime64(finding.start.replace(tzinfo=None), "s"))

@@ -46,7 +46,7 @@ def stamp(time: pd.Timestamp) -> str:
 
 def against_usual(times: np.ndarray, observed: np.ndarray, usual: np.ndarray) -> list[dict[str, Any]]:
     """The traces of what is usual and of what was observed."""
-    seen = np.pad(~np.isnan(observed), 1)
+    seen = np.concatenate([[False], observed == observed, [False]])
     alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]  # a line would not show these
     mode = "lines+markers" if alone.any() or len(times) < 40 else "lines"
     return [

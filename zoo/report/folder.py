@@ -8,12 +8,14 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from functools import partial
 from itertools import count
 from pathlib import Path
 
+from datamodules.blocks.table import in_blocks
 from datamodules.blocks.work import progress
 from datamodules.errors import InputError, reason, require
 from datamodules.home import user_path
@@ -22,7 +24,7 @@ from zoo.evaluation import patterns
 from zoo.report.page import Report
 from zoo.report.tables import write_csv
 from zoo.runtime import slurm, stopping
-from zoo.runtime.atomic import remove, replacing
+from zoo.runtime.atomic import flush, remove, replacing
 from zoo.runtime.workspace import paths_among
 
 Writers = dict[str, Callable[[Path], object]]
@@ -119,8 +121,9 @@ class RunFolder:
             "patterns_by_time.csv": partial(write_csv, patterns.by_time(found)),
             "patterns_by_sensor.csv": partial(write_csv, patterns.by_sensor_and_year(found)),
             "metrics.json": lambda path: path.write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n"),
-            **more,
         }
+        # Scores in blocks come last, so that other processes can write them meanwhile.
+        writers = writers | more if in_blocks(found.data.values) else more | writers
         if found.data.paths is not None:
             writers["paths.csv"] = partial(write_csv, found.paths())
         self.write_files(writers)
@@ -139,10 +142,11 @@ class RunFolder:
                         name: stack.enter_context(replacing(self.path / name, name == results.SCORES))
                         for name in writers
                     }
-                    for name, write in progress("Writing", writers.items()):
-                        write(drafts[name])
+                    digests = _write_each(writers, drafts)
                     going, staying = self._make_room(self._writes | set(writers))  # another run may have ended here
-                    self._list({name: self.path / name for name in staying - {_LAST}} | drafts, listing)
+                    self._list(
+                        {name: results.digest(self.path / name) for name in staying - {_LAST}} | digests, listing
+                    )
                     uninterrupted.enter_context(stopping.held())  # from here on, files change
                     if _CONFIG in drafts and self._is_input(_CONFIG):
                         self._keep_config(drafts[_CONFIG])
@@ -153,8 +157,8 @@ class RunFolder:
         except OSError as error:
             raise InputError(f"The results cannot be written to {self.path} ({reason(error)}).") from error
 
-    def _list(self, files: dict[str, Path], listing: Path) -> None:
-        text = results.manifest({name: results.digest(file) for name, file in files.items()})
+    def _list(self, digests: dict[str, str], listing: Path) -> None:
+        text = results.manifest(digests)
         listing.write_text(json.dumps(json.loads(text) | {"job": self.job}, indent=2) + "\n" if self.job else text)
 
     def _keep_config(self, draft: Path) -> None:
@@ -172,6 +176,23 @@ class RunFolder:
                 ours = re.fullmatch(r"[0-9a-f]{20}", file.stem) and not self._is_input(f"results/{file.name}")
                 if ours and file.stem not in kept and {"dataset", "model", "seed"} <= set(json.loads(file.read_text())):
                     file.unlink()
+
+
+def _write_each(writers: Writers, drafts: dict[str, Path]) -> dict[str, str]:
+    """Returns their checksums, which a thread takes meanwhile. A writer may return a future that does its work."""
+
+    def checksum(outcome: object, draft: Path) -> str:
+        if isinstance(outcome, Future):
+            outcome.result()
+        flush(draft)
+        return results.digest(draft)
+
+    with ThreadPoolExecutor(1) as thread:
+        started = {
+            name: thread.submit(checksum, writers[name](drafts[name]), drafts[name])
+            for name in progress("Writing", writers)
+        }
+        return {name: digest.result() for name, digest in started.items()}
 
 
 def _unused(path: Path) -> Path:

@@ -29,7 +29,7 @@ def writing_scores(found: Detection | None, flagged_only: bool) -> Iterator[Call
         ranks.leave()
         with ThreadPoolExecutor(1) as thread:
             encoded = thread.submit(encode_scores, found, slice(None), flagged_only) if found and first else None
-            yield lambda path: path.write_bytes(encoded.result() if encoded else b"")
+            yield lambda path: thread.submit(lambda: path.write_bytes(encoded.result() if encoded else b""))
         return
     blocks = blocks_of(found.data.values)
 

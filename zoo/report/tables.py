@@ -77,7 +77,11 @@ def _with_nulls(cells: np.ndarray, number: np.dtype) -> pa.Array:
 def flatten(table: pd.DataFrame) -> pd.DataFrame:
     """`table` with each list in it as one text."""
     lists = [name for name in table if len(table) and isinstance(table[name].iloc[0], list)]
-    return table.assign(**{name: ["; ".join(map(str, items)) for items in table[name].tolist()] for name in lists})
+    return table.assign(**{name: _joined(table[name].tolist()) for name in lists})
+
+
+def _joined(lists: list[list[object]]) -> pd.arrays.ArrowStringArray:
+    return pd.array(pc.binary_join(pa.array(lists).cast(pa.list_(pa.string())), "; "), dtype=str)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -98,12 +102,14 @@ def _lines(columns: list[pa.Array]) -> bytes:
 
 
 def _as_text(column: pd.Series, whole: pd.Series) -> pa.Array:
+    if column.dtype == np.float32:  # with the fewest digits that tell it
+        return pa.array(column).cast(pa.string())
     if column.dtype.kind == "f":
         return pa.array([f"{cell:.8g}" if cell == cell else "" for cell in column.tolist()], pa.string())
     # Stamps lose their time of day only if none in the `whole` column has one.
     codes, cells = (whole if column.dtype.kind == "M" else column).factorize()
     codes = cells.get_indexer(column) if column.dtype.kind == "M" else codes
-    texts = pa.array(cells.astype(str), pa.string())
+    texts = pa.array(cells).cast(pa.string()) if column.dtype.kind in "iu" else pa.array(cells.astype(str), pa.string())
     texts = texts if column.dtype.kind in "biuM" else _quoted(_defused(texts))
     return texts.take(pa.array(codes, mask=codes < 0))
 

@@ -14,9 +14,7 @@ def replacing(path: Path, folders: bool = False) -> Iterator[Path]:
     draft, earlier = (path.with_name(f".{secrets.token_hex(4)}.{path.name}") for _ in range(2))
     try:
         yield draft
-        for each in draft.iterdir() if draft.is_dir() else [draft]:
-            with each.open("rb+") as file:
-                os.fsync(file.fileno())
+        flush(draft)
         if (
             path.exists() and folders and (draft.is_dir() or path.is_dir())
         ):  # only a file can take a file's place at once
@@ -25,6 +23,12 @@ def replacing(path: Path, folders: bool = False) -> Iterator[Path]:
         remove(earlier)
     finally:
         remove(draft)
+
+
+def flush(path: Path) -> None:
+    for each in path.iterdir() if path.is_dir() else [path]:
+        with each.open("rb+") as file:
+            os.fsync(file.fileno())
 
 
 def remove(path: Path) -> None:

@@ -1,16 +1,18 @@
 """Settings of the whole process that suit one short run on large arrays. Only a command may make them."""
 
+import atexit
 import ctypes
 import gc
 import platform
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # of glibc's `mallopt`
+_TRIM_THRESHOLD, _MMAP_MAX = -1, -4  # of glibc's `mallopt`
 
 
 def for_one_run() -> None:
-    """The collector walks all that torch has imported, again and again, to find next to nothing. And the C library
-    hands each freed array back to the system, which must then clear the pages of the next."""
-    gc.set_threshold(200_000, 20, 100)
+    """The collector walks all that torch has imported, again and again and at the exit, to find next to nothing. And
+    the C library hands each freed array back to the system, which must then clear the pages of the next."""
+    gc.set_threshold(2_000_000)
+    atexit.register(gc.freeze)
     if platform.system() == "Linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_MMAP_THRESHOLD, 2**25)
+        mallopt(_MMAP_MAX, 0)
         mallopt(_TRIM_THRESHOLD, 2**28)

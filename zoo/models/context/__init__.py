@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from datamodules.blocks.table import in_blocks
 from datamodules.blocks.work import discard
 from datamodules.clock import WEEK, YEAR, months_in
 from datamodules.errors import require
@@ -122,7 +123,7 @@ class Context(Solver):
         tables: dict[str, Tensor] = {}
         for columns in chunks(residuals):
             usual, residual = weeks.learn(readings.values[:, columns], calendar)
-            persistence = steps.learn_persistence(residual, observed[:, columns].float(), readings.step, self.causal)
+            persistence = steps.learn_persistence(residual, observed[:, columns], readings.step, self.causal)
             parts = {**usual._asdict(), "persistence": persistence, "wildness": network.learn_wildness(residual)}
             fill(tables, parts, columns, residuals.shape[1])
             residuals[:, columns] = residual
@@ -184,7 +185,7 @@ class Context(Solver):
         def score(columns: slice) -> dict[str, Tensor]:
             residuals, observed = (readings.part_of(compared[name], columns) for name in _LARGE)
             scores = scorer.score(Block(residuals, observed, columns), compared["factors"], readings)
-            return {"scores": scores.masked_fill_(~observed, torch.nan)}
+            return {"scores": scores.masked_fill_(~observed, torch.nan) if in_blocks(readings.values) else scores}
 
         compared = by_blocks("Comparing", readings, compare, ["expected", *_LARGE], summed=["factors"])
         scores = by_blocks("Scoring", readings, score, ["scores"])["scores"]

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
 
 from zoo.inputs.readings import Readings
@@ -30,7 +31,8 @@ class Scorer(NamedTuple):
         """(T, factors) the block's part of the network's factors."""
         factors = block.residuals.new_zeros(len(block.residuals), self.others.into.shape[1])
         for own in chunks(block.residuals):
-            credible = _credible(block.residuals[:, own].contiguous(), block.observed[:, own])[0]
+            credible = block.residuals[:, own].clone(memory_format=torch.contiguous_format)  # zero where it is missing
+            credible *= credible.abs().lt_(_WILD)
             factors += self.others.heard(credible, moved(own, block.columns.start))
         return factors
 

@@ -1,6 +1,7 @@
 """Arrays as short JSON. scripts/unpack.js is the inverse."""
 
 import base64
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,10 @@ def pack(array: Any) -> Any:
     if array.ndim > 1:
         return list(array)
     if array.dtype.kind == "M":
-        steps = np.diff(array.astype("datetime64[s]").astype(np.int64), prepend=0)
-        firsts = np.flatnonzero(np.diff(steps, prepend=steps[:1] - 1))
-        return {"$times": np.stack([steps[firsts], np.diff(firsts, append=len(steps))], axis=1).tolist()}
+        steps = array.astype("datetime64[s]").astype(np.int64)
+        steps[1:] -= steps[:-1].copy()
+        edges = [0, *((steps[1:] != steps[:-1]).nonzero()[0] + 1).tolist(), len(steps)]
+        return {"$times": [[int(steps[first]), end - first] for first, end in pairwise(edges) if end > first]}
     largest = 1e38  # rounding stays within a float32
     floats = np.where(np.isfinite(array), array.astype(float).clip(-largest, largest), np.nan).astype(np.float32)
     rounded = (floats.view(np.uint32) + 128).astype(">u4")
