@@ -48,6 +48,9 @@ FILES = {
     "speeds.csv": write_motorway,
     "counts.csv": KNOWN.to_frame().to_csv,
     "counts.xlsx": KNOWN.to_frame().to_excel,
+    "year.parquet": KNOWN.to_frame().to_parquet,
+    "positions.csv": pd.DataFrame(DATA.coordinates, pd.Index(DATA.sensors, name="sensor"), ["lat", "lon"]).to_csv,
+    "largest/": lambda name: Path(name).mkdir() or public_files.largest(Path(name), 21),
     "history.csv": KNOWN.to_frame().to_csv,
     "next_week.csv": NEW.to_frame().to_csv,
     "feed.csv": NEW.to_frame().to_csv,
@@ -77,6 +80,10 @@ def run_command(line, cli):
             assert f"\n{target.strip('.[]')} = [" in (ROOT / "pyproject.toml").read_text()
         case ["python", "-m", module]:  # these take minutes or hours, on real data
             assert find_spec(module)
+        case _ if "detect" in words and ("--devices" in words or words[0] == "torchrun"):
+            # tests/zoo/cli/test_large.py runs the like on two CPU processes.
+            one = ["--devices=1", "--nodes=1", "--overwrite", "--block-size=2"]
+            assert "Results are in" in cli(*words[words.index("detect") :], *one)
         case _ if "--trainer.devices" in words or words[0] == "torchrun":
             # There are no such devices here; tests/zoo/test_ranks.py runs the like on two CPU processes.
             one = ["--trainer.devices=1", "--trainer.num_nodes=1"]

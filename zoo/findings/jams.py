@@ -37,8 +37,9 @@ def follow_alarms(road: Road, model: Flags, sound: np.ndarray, most: int) -> Fol
         rows = slice(max(0, own.start - 2 * back), min(steps, own.stop + ahead))
         queues = Queues(road, rows, sound[rows], model.expected[rows], free)
         queues.claimed[: len(claimed)] = claimed
-        queues.follow(model.flags[rows], range(own.start - rows.start, own.stop - rows.start))
-        count, routine = count + len(queues.findings), routine + queues.routine
+        least = worst[-1].impact if len(worst) == most else -np.inf
+        queues.follow(model.flags[rows], range(own.start - rows.start, own.stop - rows.start), least)
+        count, routine = count + queues.count, routine + queues.routine
         worst = sorted([*worst, *(_later(found, rows.start) for found in queues.findings)], key=lambda f: -f.impact)[
             :most
         ]

@@ -43,6 +43,7 @@ class Queues:
 
     Attributes:
         findings: In order of time.
+        count: Of the queues, told or not.
         limit: (T, P) the pace under which traffic is slow, and not just in its daily jam.
         claimed: (T, P) the readings that are in a queue.
         routine: How many alarms led to no queue.
@@ -58,10 +59,10 @@ class Queues:
         self.usual = minimum_filter1d(np.nan_to_num(usual, nan=np.inf), 2 * int(_DAILY_JAM // self.step) + 1, axis=0)
         self.limit = self.usual * np.where(self.usual < _SLOW * free, _SLOW_IN_A_JAM, _SLOW)
         self.claimed = np.zeros(self.paces.shape, dtype=bool)
-        self.findings, self.routine = list[Finding](), 0
+        self.findings, self.count, self.routine = list[Finding](), 0, 0
 
-    def follow(self, alarms: np.ndarray, rows: range) -> None:
-        """Those of the (T, N) `alarms` that are in these `rows`."""
+    def follow(self, alarms: np.ndarray, rows: range, least: float) -> None:
+        """Those of the (T, N) `alarms` that are in these `rows`. A queue is told if its impact is over the `least`."""
         alarms = self.road.sites.highest(alarms) & (self.paces == self.paces)
         for row in filter(rows.__contains__, np.flatnonzero(alarms.any(axis=1)).tolist()):
             first, end = (max(0, row - self._steps(seconds)) for seconds in _BEFORE)
@@ -70,7 +71,8 @@ class Queues:
                 if self.claimed[row : row + self._steps(_PATIENCE) + 1, place].any():
                     continue
                 if reach := self._follow(row, place, before):
-                    self.findings.append(self._tell(reach, before))
+                    self.count += 1
+                    self.findings += filter(None, [self._tell(reach, before, least)])
                 else:
                     self.routine += not alarms[max(0, row - self._steps(_SAME_ALARM)) : row, place].any()
 
@@ -118,7 +120,7 @@ class Queues:
         near = self.road.behind[place]
         return near + [far for each in near if np.isnan(self.paces[row, each]) for far in self.road.behind[each]]
 
-    def _tell(self, reach: Reach, before: np.ndarray) -> Finding:
+    def _tell(self, reach: Reach, before: np.ndarray, least: float) -> Finding | None:
         road, data = self.road, self.road.data
         rows, places = np.array([(row, place) for row, each in reach.items() for place in each]).T
         first, last, origin = int(rows[0]), int(rows[-1]), int(places[0])
@@ -129,6 +131,8 @@ class Queues:
         vehicles = self.values[rows, road.flows[places]] * road.per_step[places]
         timed, counted = not np.isnan(lost).all(), not np.isnan(vehicles).all()
         delay = np.nan_to_num((lost if timed else usual / paces - 1) * (vehicles if counted else self.step / HOUR))
+        if delay.sum() <= least:
+            return None
         involved, which = np.unique(places, return_inverse=True)
         order = involved[np.argsort(-np.bincount(which, delay), kind="stable")]
 

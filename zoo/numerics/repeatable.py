@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-_WORTH_SORTING = 2**13
+_WORTH_SORTING, _IN_CACHE = 2**13, 2**16
 
 
 def lower_median(values: Tensor, dim: int = 0) -> Tensor:
@@ -31,6 +31,13 @@ def kth_smallest(values: Tensor, k: int) -> Tensor:
 
 def accumulate_(values: Tensor) -> Tensor:
     """`values.cumsum_(0)`. CUDA adds floats in no fixed order, so the CPU does it where that matters."""
+    if values.is_cpu and values.numel() > _IN_CACHE and not values.requires_grad:
+        carried = None  # torch goes down one column after another, which is slow unless the rows stay in the cache
+        for rows in values.split(max(64, _IN_CACHE // values[0].numel())):
+            if carried is not None:
+                rows[0] += carried
+            carried = rows.cumsum_(dim=0)[-1]
+        return values
     if values.is_cpu or not torch.are_deterministic_algorithms_enabled():
         return values.cumsum_(dim=0)
     return values.copy_(values.cpu().cumsum_(dim=0))

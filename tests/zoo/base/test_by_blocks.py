@@ -163,3 +163,12 @@ def test_lrdtl_diagnoses_a_step_of_data_in_blocks_from_the_steps_around_it():
     model, time = zoo.fit(zoo.create("lrdtl", rank=2, max_iterations=500), FLOWS, **QUIET), FLOWS.times[100]
     found, wanted = (model.diagnose(data, time).change for data in (spilled(FLOWS), FLOWS))
     np.testing.assert_allclose(found, wanted, atol=0.01 * wanted.abs().max(axis=None))
+
+
+def test_the_worst_queues_are_the_same_however_few_are_told(monkeypatch):
+    monkeypatch.setattr("zoo.findings.account.most_told", lambda _: 1)
+    model = zoo.fit(zoo.create("incident"), SPEEDS, **QUIET)
+    found, wanted = model.detect(spilled(SPEEDS, 2)), model.detect(SPEEDS)
+    assert wanted.findings["text"].str.contains("sudden queue").sum() == 5
+    pd.testing.assert_frame_equal(found.findings, wanted.findings, rtol=1e-4)
+    assert found._account.remarks == wanted._account.remarks
