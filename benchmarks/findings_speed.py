@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.harness import fit_quietly, print_table, real_data, timed
+from benchmarks.harness import fit_quietly, print_table, real_data, release_checkout, timed
 from datamodules import TrafficData, read
 from datamodules.simulate.traffic import simulate_traffic
 from zoo.result import Detection
@@ -63,9 +63,5 @@ def growth() -> Iterator[dict[str, object]]:
 
 
 def speed() -> None:
-    if not (release := os.environ.get("TRAFFIC_ZOO_RELEASE")):
-        print("\nThe release's events are left out: set TRAFFIC_ZOO_RELEASE to a checkout of it.")
-    elif not Path(release, "zoo").is_dir():
-        sys.exit(f"TRAFFIC_ZOO_RELEASE names {release}, which is no checkout of traffic-zoo.")
-    print_table(f"Findings against events, best of {_REPEATS}", against_events(release))
+    print_table(f"Findings against events, best of {_REPEATS}", against_events(release_checkout()))
     print_table("Ten times the data", growth())

@@ -22,6 +22,14 @@ def real_data(name: str) -> Path:
     return path
 
 
+def release_checkout() -> str | None:
+    if not (release := os.environ.get("TRAFFIC_ZOO_RELEASE")):
+        print("\nThe release is left out: set TRAFFIC_ZOO_RELEASE to a checkout of it.")
+    elif not Path(release, "zoo").is_dir():
+        sys.exit(f"TRAFFIC_ZOO_RELEASE names {release}, which is no checkout of traffic-zoo.")
+    return release
+
+
 def fit_quietly(model: Any, data: Any, trainer: Mapping[str, Any] | None = None, **arguments: Any) -> Any:
     """Fit a model, or a new one of that name."""
     import zoo

@@ -17,7 +17,7 @@ import torch
 from threadpoolctl import threadpool_limits
 from torch import Tensor
 
-from benchmarks.harness import print_table, real_data, run_parts, timed
+from benchmarks.harness import print_table, real_data, release_checkout, run_parts, timed
 from benchmarks.pictures import picture
 from benchmarks.reference import tucker as plain
 from datamodules import TrafficData
@@ -162,11 +162,7 @@ def on_dodgers(release: str | None) -> Iterator[dict[str, object]]:
 
 
 def dodgers() -> None:
-    if not (release := os.environ.get("TRAFFIC_ZOO_RELEASE")):
-        print("\nThe release is left out: set TRAFFIC_ZOO_RELEASE to a checkout of it.")
-    elif not Path(release, "zoo").is_dir():
-        sys.exit(f"TRAFFIC_ZOO_RELEASE names {release}, which is no checkout of traffic-zoo.")
-    print_table("Fitting and scoring Dodgers with the defaults", on_dodgers(release))
+    print_table("Fitting and scoring Dodgers with the defaults", on_dodgers(release_checkout()))
 
 
 def inference(side: int) -> dict[str, object]:

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """The user can mend this. The message is one sentence, and commands print it without a traceback."""
 
 
+class Transient(InputError):
+    """The same job may succeed if it is run again, as when a disk was full."""
+
+
 class TrafficWarning(UserWarning):
     """The work went on, but the user should know how."""
 

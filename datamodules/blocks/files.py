@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from datamodules.blocks.table import Blocked, Index, outer
-from datamodules.errors import InputError, reason
+from datamodules.errors import InputError, Transient, reason
 
 _LISTING = "result.json"
 
@@ -57,7 +57,7 @@ def save(result: Mapping[str, Any], folder: Path) -> None:
         (draft / _LISTING).write_text(json.dumps(listing))
         draft.rename(folder)
     except OSError as error:
-        raise InputError(f"A block cannot be kept in {folder.parent.parent} ({reason(error)}).") from error
+        raise Transient(f"A block cannot be kept in {folder.parent.parent} ({reason(error)}).") from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -87,4 +87,4 @@ def _mapped(path: Path, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
 
 
 def _damaged(folder: Path, error: Exception) -> InputError:
-    return InputError(f"A block cannot be read ({reason(error)}); remove {folder.parent.parent}, and run it again.")
+    return InputError(f"A block cannot be read ({reason(error)}); run it again.")

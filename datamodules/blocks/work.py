@@ -43,7 +43,7 @@ class Team:
         """As the first process has it."""
         return text
 
-    def meet(self, refusal: str | None) -> str | None:
+    def meet(self, refusal: InputError | None) -> InputError | None:
         """Wait for all. Returns the first refusal that any has."""
         return refusal
 
@@ -152,9 +152,9 @@ def each(
                         files.save(work(n), folders[n])
                 bar.update(n + 1 - bar.n)
         except InputError as error:
-            refusal = str(error)
-        if refusal := team.meet(refusal):
-            raise InputError(refusal)
+            refusal = error
+        if (refusal := team.meet(refusal)) is not None:
+            raise refusal
         bar.update(number - bar.n)
     return [files.load(folder, large, owner) for folder in folders]
 

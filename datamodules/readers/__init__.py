@@ -15,6 +15,7 @@ import pandas as pd
 
 from datamodules.blocks.table import in_blocks
 from datamodules.data import TrafficData
+from datamodules.days_off import holiday_mask
 from datamodules.errors import InputError, require
 from datamodules.home import user_path
 from datamodules.notes import Notes
@@ -55,6 +56,9 @@ def read_again(
         require(name in known, f"`read` has no option {name!r}; it takes {', '.join(known)}.")
     notes = Notes(earlier=dict(earlier))
     chosen = recipe.following(Options(**given), notes)
+    for side in filter(None, (chosen.graph, chosen.coordinates)):  # now, since the readings may take minutes
+        require(Path(side).exists(), f"{side} does not exist.")
+    holiday_mask(pd.DatetimeIndex(["2024-01-01"]), chosen.country)
     source = in_memory.as_frame(source) if in_memory.is_table(source) else _files(source, notes)
     data = None
     if (as_before := recipe.in_earlier_form(chosen, earlier)) != chosen:

@@ -28,6 +28,7 @@ from datamodules.readers.tables.found import Found, from_frame, join_tables
 from datamodules.readers.tables.partitions import Keys, with_keys
 
 NO_READINGS = "The files hold graphs or logs, but no readings."
+_LONGEST_HEADER = 2**20  # bytes
 _DATE = re.compile(r"\d[-/.]\w+[-/. ]\d|\d{5}")
 
 
@@ -93,10 +94,13 @@ def passed_as_graph(file: Path, notes: Notes) -> bool:
 
 
 def among_others(source: Source, options: Options, notes: Notes, quick_from: int = LARGE) -> Found | None:
-    """None for a graph or a log."""
+    """None for a graph, a log, or a day without rows."""
     try:
         found = find_table(source, options, notes, quick_from=quick_from)
     except InputError:
+        if len(source.content) < _LONGEST_HEADER and len(source.content.strip().splitlines()) <= 1:
+            notes.loss(f"{source.name} has no rows of readings; it was passed over.")
+            return None
         with suppress(InputError):
             if passed_over(side_table(source, options.encoding), source.name, options, notes):
                 return None

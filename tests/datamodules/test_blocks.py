@@ -124,5 +124,5 @@ def test_a_lost_block_gets_a_sentence(tmp_path):
     with working_in(Workspace(lambda: tmp_path)):
         table = spilled()
     discard(table)
-    with pytest.raises(InputError, match=f"remove {tmp_path}, and run it again"):
+    with pytest.raises(InputError, match="A block cannot be read"):
         table[0]

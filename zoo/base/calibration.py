@@ -34,6 +34,8 @@ def calibrate(model: Method) -> None:
 
 
 def _measure(model: Method, readings: Readings, sensors: Tensor) -> float:
+    if in_blocks(readings.values) and model._takes == "spans" and model._rule.kind in ("auto", "fixed"):
+        readings = model._last_span(readings)  # the other rules promise something of all the data
     estimate = model._evaluate(readings)
     if estimate.scores is None:
         _fit_spreads(model, readings, estimate.expected)

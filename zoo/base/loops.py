@@ -75,7 +75,7 @@ def _loadable(model: Method, split: Split, found: Detection) -> Split:
     if not in_blocks(split.data.values) or model._takes == "blocks":
         return split
     if not in_blocks(found.data.values):
-        return replace(split, data=found.data)
+        return replace(split, data=replace(split.data, values=found.data.values))
     size, end = (
         spans.span_steps(split.data.values, model.layout.cycle_steps, model.history_steps()),
         len(split.known.times),

@@ -266,8 +266,10 @@ class Method(LightningModule):
         """While fitting: the readings before that row. Of data that it takes in spans, only the last span's worth."""
         if self._takes == "blocks" or not in_blocks(self.readings.values):
             return (self.readings if end >= len(self.readings) else self.readings.during(slice(end))).to(device)
-        size = self._spans(self.readings)[0].own.stop
-        return self.given(self.readings.during(slice(max(0, end - size), end)).to(device).block()).readings
+        return self.given(self._last_span(self.readings.during(slice(end)).to(device))).readings
+
+    def _last_span(self, readings: Readings) -> Readings:
+        return readings.during(slice(-self._spans(readings)[0].own.stop, None)).block()
 
     def _evaluate_by_spans(self, readings: Readings) -> Estimate:
         def evaluate(span: Readings) -> dict[str, Tensor]:
@@ -277,7 +279,13 @@ class Method(LightningModule):
             return {name: part for name, part in parts.items() if part is not None}
 
         spans.depend_on(self)
-        whole = spans.by_spans("Estimating", readings, self._spans(readings), evaluate)
+        shown, self.show_progress = self.show_progress, False  # the spans have the bar
+        try:
+            whole = spans.by_spans(
+                "Estimating" if self.fitted else "Calibrating", readings, self._spans(readings), evaluate
+            )
+        finally:
+            self.show_progress = shown
         return Estimate(**{name: part if in_blocks(part) else torch.from_numpy(part) for name, part in whole.items()})
 
     def _evaluate(self, readings: Readings) -> Estimate:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from zoo.cli.job import Job, add_job_options
 from zoo.cli.options import Parser, add_output_options, add_reading_options, allow_local_imports
+from zoo.report.folder import RunFolder
 
 if TYPE_CHECKING:
     from datamodules.data import TrafficData
@@ -33,25 +34,24 @@ def run(arguments: list[str]) -> None:
     add_reading_options(parser)
     options = parser.parse_intermixed_args(arguments)
     job, inputs = Job(options), [options.data, options.graph, options.coordinates, options.labels]
+    title = f"found-{Path(options.data[0]).stem}"
+    folder = RunFolder(options.out, title, options.overwrite, inputs, ["model.ckpt"], ["detect", *arguments])
     with job.running(inputs):
-        _detect(job, inputs, ["detect", *arguments])
+        _detect(job, folder)
 
 
-def _detect(job: Job, inputs: list[object], command: list[str]) -> None:
+def _detect(job: Job, folder: RunFolder) -> None:
     options, data = job.options, job.read()
 
     from datamodules.base import InMemory
     from zoo.alarms.thresholds import Rule
     from zoo.registry import create, find_class
-    from zoo.report.folder import RunFolder
     from zoo.runtime.hardware import describe
     from zoo.runtime.migrations import takes
     from zoo.runtime.trainer import predict
 
     allow_local_imports()
-    title, trainer = f"found-{Path(options.data[0]).stem}", job.trainer
-    folder = RunFolder(options.out, title, options.overwrite, inputs, ["model.ckpt"], command)
-    name = options.model or _choose(data, options.threshold)
+    trainer, name = job.trainer, options.model or _choose(data, options.threshold)
     cls = find_class(name)
     wanted = {"causal": options.causal and (takes(cls, "causal") or not cls.causal), "clean": takes(cls, "clean")}
     in_own_units = Rule.parse(options.threshold).kind == "fixed"

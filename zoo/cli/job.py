@@ -16,6 +16,7 @@ from datamodules.errors import TrafficWarning, require
 from zoo.cli.inspect import print_understanding
 from zoo.cli.messages import quieten_lightning
 from zoo.cli.options import Parser, add_device_option, read_data
+from zoo.report.folder import RunFolder, Writers
 from zoo.runtime.workspace import files_among, keeping_blocks
 
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
     from datamodules.data import TrafficData
     from zoo.base.detector import Detector
-    from zoo.report.folder import RunFolder, Writers
     from zoo.result import Detection
 
 _NO_BEARING = ("out", "overwrite", "device", "devices", "nodes")  # on the blocks
@@ -77,9 +77,10 @@ class Job:
             print_understanding(data)
         return data
 
-    def finish(self, folder: "RunFolder", found: "Detection", model: "Detector", more: Callable[[], "Writers"]) -> None:
+    def finish(self, folder: RunFolder, found: "Detection", model: "Detector", more: Callable[[], Writers]) -> None:
         """Write the results, with the `more` files, and print the summary."""
         from zoo.evaluation.metrics import evaluate
+        from zoo.report.contents import files_of
         from zoo.report.page import Report
         from zoo.report.scores import writing_scores
         from zoo.report.terminal import print_summary
@@ -88,7 +89,7 @@ class Job:
             if not self.trainer.is_global_zero:
                 return
             metrics = evaluate(found)
-            folder.write(Report(found, metrics, model), more() | {"scores.parquet": scores})
+            folder.write_files(files_of(Report(found, metrics, model), more() | {"scores.parquet": scores}))
         print_summary(found, metrics, folder.path)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from datamodules.errors import require
 from zoo.cli.job import Job, add_job_options
 from zoo.cli.options import Parser, add_import_option, add_output_options, add_reading_options, import_modules
+from zoo.report.folder import RunFolder, Writers
 
 
 def run(arguments: list[str]) -> None:
@@ -24,20 +25,19 @@ def run(arguments: list[str]) -> None:
 
     job, checkpoint = Job(options), checkpoint_file(options.checkpoint)
     inputs = [checkpoint, options.data, options.graph, options.coordinates, options.labels]
+    title, writes = f"scored-{Path(options.data[0]).stem}", ["model.ckpt"] if options.update else []
+    folder = RunFolder(options.out, title, options.overwrite, inputs, writes, ["score", *arguments])
     with job.running(inputs):
-        _score(job, checkpoint, inputs, ["score", *arguments])
+        _score(job, checkpoint, folder)
 
 
-def _score(job: Job, checkpoint: str | Path, inputs: list[object], command: list[str]) -> None:
+def _score(job: Job, checkpoint: str | Path, folder: RunFolder) -> None:
     from zoo.registry import load
-    from zoo.report.folder import RunFolder, Writers
     from zoo.report.tables import write_reconstruction, write_submission
     from zoo.runtime.hardware import describe
     from zoo.runtime.trainer import predict
 
     options, trainer = job.options, job.trainer
-    title, writes = f"scored-{Path(options.data[0]).stem}", ["model.ckpt"] if options.update else []
-    folder = RunFolder(options.out, title, options.overwrite, inputs, writes, command)
     import_modules(options.imports)
     model = load(checkpoint)
     reconstruct = getattr(model, "reconstruct", None)

@@ -15,6 +15,7 @@ from datamodules.home import user_path
 from zoo.base.families.network import Forecaster
 from zoo.cli.messages import quieten_lightning
 from zoo.cli.parsing import Setup
+from zoo.report.contents import files_of
 from zoo.report.folder import RunFolder, Writers
 from zoo.report.page import Report
 from zoo.report.scores import writing_scores
@@ -70,7 +71,7 @@ def _train(setup: Setup, folder: RunFolder, resumed: Path | None) -> None:
                 Report(tested.found, tested.metrics, model, split.test),
             )
             own: Writers = {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)}
-            folder.write(report, own | {"scores.parquet": scores})
+            folder.write_files(files_of(report, own | {"scores.parquet": scores}))
         if tracked is not None:
             log_results(tracked, report)
             if tracking.log_model:

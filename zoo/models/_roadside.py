@@ -53,14 +53,10 @@ class Roadside(Solver):
 
     def solve(self, readings: Readings) -> None:
         calendar = Calendar(readings)
-
-        def count(columns: slice) -> dict[str, Tensor]:
-            return {"number": calendar.per_slot(readings.block(columns, torch.float32).observed.float()).sum(dim=1)}
-
-        number = by_blocks("Counting", readings, count, summed=["number"])["number"] / len(self.layout.sensors)
+        coverage = calendar.coverage(readings)
 
         def learn(columns: slice) -> dict[str, Tensor]:
-            usual = calendar.medians(readings.block(columns, torch.float32).values.float(), number[:, None])
+            usual = calendar.medians(readings.block(columns, torch.float32).values.float(), coverage)
             size = usual.abs().nanmean(dim=0).nan_to_num_()
             return {"usual": usual.where(usual == usual, usual.nanmean(dim=0)), "size": size.where(size > 0, 1)}
 

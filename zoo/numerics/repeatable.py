@@ -13,7 +13,8 @@ _WORTH_SORTING, _IN_CACHE = 2**13, 2**16
 
 def lower_median(values: Tensor, dim: int = 0) -> Tensor:
     """`values.nanmedian(dim).values`: the lower of two middle values, and NaN where there is none."""
-    if values.is_cpu and values.dtype == torch.float32 and values.numel() >= _WORTH_SORTING and not values.requires_grad:
+    plain = values.is_cpu and values.dtype == torch.float32 and not values.requires_grad
+    if plain and values.numel() >= _WORTH_SORTING:
         ordered = np.array(values.movedim(dim, -1).numpy(), order="C")
         ordered.sort()  # with vector instructions, which makes it several times quicker than torch's selection
         middle = (np.count_nonzero(ordered == ordered, axis=-1, keepdims=True) - 1).clip(min=0) // 2

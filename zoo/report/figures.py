@@ -55,7 +55,8 @@ def heatmap(found: Detection, account: Account) -> Figure:
                 cells[where] = change
     for rank, finding in enumerate(account.findings, 1):
         weight[data.sites.of[finding.columns]] += 1 / (rank * max(len(finding.columns), 1))
-    shown = np.sort(np.argsort(-weight, kind="stable")[:_MOST_ROWS])
+    most = len(weight) if len(weight) <= _MOST_ROWS else np.clip(np.count_nonzero(weight), 1, _MOST_ROWS)
+    shown = np.sort(np.argsort(-weight, kind="stable")[:most])
 
     used, first_rows = np.unique(bins, return_index=True)
     seconds = np.interp(np.arange(cells.shape[1]), used, local(data.times)[first_rows].astype(np.int64))

@@ -7,24 +7,20 @@ import json
 import os
 import re
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from datetime import datetime
-from functools import partial
 from itertools import count
 from pathlib import Path
 
-from datamodules.blocks.table import in_blocks
 from datamodules.blocks.work import progress
-from datamodules.errors import InputError, reason, require
+from datamodules.errors import InputError, Transient, reason, require
 from datamodules.home import user_path
 from datamodules.readers.files import results
-from zoo.evaluation import patterns
-from zoo.report.page import Report
-from zoo.report.tables import write_csv
 from zoo.runtime import slurm, stopping
-from zoo.runtime.atomic import flush, remove, replacing
+from zoo.runtime.atomic import flush, remove, remove_drafts, replacing
 from zoo.runtime.workspace import paths_among
 
 Writers = dict[str, Callable[[Path], object]]
@@ -61,6 +57,7 @@ class RunFolder:
             writes: The files that it writes beside the report's, or, for a benchmark, `LEADERBOARD`.
             command: Its words. By them a requeued SLURM job finds its folder again, and knows what it has done.
         """
+        self._began = time.time()
         self.job = None if command is None else slurm.mark(command)
         self.requeued = self.job is not None and slurm.restarts() > 0
         usual = Path("runs") / f"{name}-{self.job or format(datetime.now(), '%Y%m%d-%H%M%S')}"
@@ -111,23 +108,6 @@ class RunFolder:
         going = earlier - staying - names - self._writes
         return (going if self.overwrite else set()), staying
 
-    def write(self, report: Report, more: Writers) -> None:
-        """Write the tables, the metrics and the page, and each file in `more`, such as the scores, by its function."""
-        found, metrics = report.found, report.metrics
-        writers: Writers = {
-            "report.html": report.write,
-            "findings.csv": partial(write_csv, found.findings),
-            "events.csv": partial(write_csv, found.events),
-            "patterns_by_time.csv": partial(write_csv, patterns.by_time(found)),
-            "patterns_by_sensor.csv": partial(write_csv, patterns.by_sensor_and_year(found)),
-            "metrics.json": lambda path: path.write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n"),
-        }
-        # Scores in blocks come last, so that other processes can write them meanwhile.
-        writers = writers | more if in_blocks(found.data.values) else more | writers
-        if found.data.paths is not None:
-            writers["paths.csv"] = partial(write_csv, found.paths())
-        self.write_files(writers)
-
     def write_files(self, writers: Writers, trials: Iterable[str] = ()) -> None:
         """Write each file by its function, and remove what is left of an earlier run.
 
@@ -152,10 +132,11 @@ class RunFolder:
                         self._keep_config(drafts[_CONFIG])
                 for name in going:
                     remove(self.path / name)
+                remove_drafts(self.path, {*results.NAMES, results.MANIFEST}, before=self._began)
                 if LEADERBOARD[0] in {*going, *writers}:
                     self._drop_trials(set(trials))
         except OSError as error:
-            raise InputError(f"The results cannot be written to {self.path} ({reason(error)}).") from error
+            raise Transient(f"The results cannot be written to {self.path} ({reason(error)}).") from error
 
     def _list(self, digests: dict[str, str], listing: Path) -> None:
         text = results.manifest(digests)

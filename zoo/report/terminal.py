@@ -40,7 +40,7 @@ def print_summary(found: Detection, metrics: dict[str, Any], folder: Path) -> No
         out.print(re.sub(r"the option `(\w+)`", r"--\1", remark))
     out.print(
         f"{metrics['flagged']:,} of {metrics['readings']:,} readings are flagged "
-        f"(score above {number(found.threshold)}), in {metrics['events']:,} events."
+        f"(score above {number(found.threshold)}), in {plural(metrics['events'], 'event')}."
     )
     if rows := accuracy_rows(metrics):
         table = Table(

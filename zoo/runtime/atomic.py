@@ -1,10 +1,11 @@
 """Write a file so that it is either whole or untouched."""
 
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -29,6 +30,14 @@ def flush(path: Path) -> None:
     for each in path.iterdir() if path.is_dir() else [path]:
         with each.open("rb+") as file:
             os.fsync(file.fileno())
+
+
+def remove_drafts(folder: Path, names: Collection[str], before: float) -> None:
+    """Those of these files that a killed process has left, and that were last touched `before` that time."""
+    for draft in folder.glob(".????????.*"):
+        with suppress(OSError):
+            if re.match(r"\.[0-9a-f]{8}\.", draft.name) and draft.name[10:] in names and draft.stat().st_mtime < before:
+                remove(draft)
 
 
 def remove(path: Path) -> None:

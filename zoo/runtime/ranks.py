@@ -11,7 +11,7 @@ import torch.distributed as dist
 from torch import Tensor
 
 from datamodules.blocks.work import Team, is_shared, sharing
-from datamodules.errors import InputError
+from datamodules.errors import InputError, Transient
 
 T = TypeVar("T")
 
@@ -100,10 +100,10 @@ class Ranks(Team):
     def first(self, text: str) -> str:
         return once(lambda: text)
 
-    def meet(self, refusal: str | None) -> str | None:
+    def meet(self, refusal: InputError | None) -> InputError | None:
         if _alone():
             return refusal
-        refusals: list[str | None] = [None] * dist.get_world_size()
+        refusals: list[InputError | None] = [None] * dist.get_world_size()
         _meet()
         dist.all_gather_object(refusals, refusal)
         return next(filter(None, refusals), None)
@@ -113,7 +113,7 @@ def _take_ticket(stage: str) -> int:
     try:
         return _store().add(f"tickets/{stage}", 1) - 1
     except RuntimeError as error:
-        raise InputError(_FIRST_ENDED) from error
+        raise Transient(_FIRST_ENDED) from error
 
 
 def leave() -> None:
@@ -139,9 +139,9 @@ def _meet() -> None:
                     if (pulses := store.add(f"pulses/{rank}", 0)) != before:
                         heard[rank] = pulses, now
                     elif now - when > _SILENCE:
-                        raise InputError(f"Rank {rank} has died, so the run stops; its own output may say why.")
+                        raise Transient(f"Rank {rank} has died, so the run stops; its own output may say why.")
     except RuntimeError as error:  # the store lives and dies with the first rank, or with its launcher
-        raise InputError(_FIRST_ENDED) from error
+        raise Transient(_FIRST_ENDED) from error
 
 
 @contextmanager

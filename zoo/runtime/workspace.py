@@ -11,9 +11,8 @@ from pathlib import Path
 
 import datamodules
 from datamodules.blocks.work import Team, Workspace, working_in
-from datamodules.errors import printable
+from datamodules.errors import InputError, Transient, printable
 from datamodules.home import user_path
-from zoo.runtime.slurm import AlreadyDone
 
 _PREFIX = ".blocks-"
 
@@ -38,26 +37,43 @@ def keeping_blocks(
         ]
         files = [*files_among(inputs, but_for=home), *sorted(code)]
         facts = [settings, *((file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files)]
-        return home / (_PREFIX + workspace.team.first(hashlib.sha256(ascii(facts).encode()).hexdigest()[:12]))
+        own = home / (_PREFIX + hashlib.sha256(ascii(facts).encode()).hexdigest()[:12])
+        if not workspace.team.rank:
+            if own.exists():
+                _say(f"Going on from the finished blocks in {own}.")
+            if clear(but_for=own):
+                _say("Starting afresh, since the options, the files or traffic-zoo have changed since the last try.")
+        return home / workspace.team.first(own.name)
 
-    def has_blocks() -> bool:
-        return bool(folder.cache_info().currsize) and not workspace.team.rank and folder().exists()
+    def clear(but_for: Path | None = None) -> list[Path]:
+        """In runs/, other blocks are other jobs'."""
+        others = [each for each in home.glob(_PREFIX + "[0-9a-f]" * 12) if each != but_for] if out else []
+        for each in others:
+            shutil.rmtree(each, ignore_errors=True)
+        return others
 
-    workspace, done = Workspace(folder), False
+    workspace, worth_keeping = Workspace(folder), False
     try:
         with working_in(workspace):
             yield
-        done = True
-    except AlreadyDone:
-        done = True
+    except BaseException as error:
+        worth_keeping = isinstance(error, Transient) or not isinstance(error, InputError)
         raise
+    else:
+        if not workspace.team.rank:
+            clear()
     finally:
-        if has_blocks() and done:  # in a folder of its own, other blocks are those of runs that this one has replaced
-            for each in home.glob(f"{_PREFIX}*") if out else [folder()]:
-                shutil.rmtree(each, ignore_errors=True)
-        elif has_blocks():
-            word = f"The finished blocks are kept in {folder()}, and the same command goes on from them."
-            print(printable(word), file=sys.stderr, flush=True)
+        if folder.cache_info().currsize and not workspace.team.rank and folder().exists():
+            if worth_keeping:
+                _say(f"The finished blocks are kept in {folder()}, and the same command goes on from them.")
+            else:
+                shutil.rmtree(folder(), ignore_errors=True)
+                with suppress(OSError):
+                    home.rmdir()  # if the blocks were all that it held
+
+
+def _say(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def paths_among(values: Iterable[object]) -> list[Path]:

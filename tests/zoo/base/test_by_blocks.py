@@ -172,3 +172,11 @@ def test_the_worst_queues_are_the_same_however_few_are_told(monkeypatch):
     assert wanted.findings["text"].str.contains("sudden queue").sum() == 5
     pd.testing.assert_frame_equal(found.findings, wanted.findings, rtol=1e-4)
     assert found._account.remarks == wanted._account.remarks
+
+
+@pytest.mark.parametrize("name", ["context", "incident"])
+def test_a_sensor_with_few_weeks_bears_on_all_blocks_alike(name):
+    data = rounded(simulate_traffic(6, 35, "1h", "speed", gaps=0))
+    data.values[:, 5][:500] = data.values[:, 5][-200:] = np.nan
+    found, wanted = (zoo.fit(zoo.create(name), each, **QUIET).detect(each) for each in (spilled(data, 3), data))
+    np.testing.assert_allclose(found.expected, wanted.expected, rtol=1e-4)

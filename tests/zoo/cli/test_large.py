@@ -105,10 +105,13 @@ def test_a_stopped_job_goes_on_from_its_finished_blocks(cli, saved, capsys, shar
     assert "the same command goes on" in capsys.readouterr().err
     assert [path.name[:8] for path in Path("found").iterdir()] == [".blocks-"]
     saved.limit = None
-    cli("detect", "counts.parquet", *BLOCKS, "--out", "found")
+    Path("found/.0123abcd.model.ckpt").write_text("a killed run's draft")
+    os.utime("found/.0123abcd.model.ckpt", (0, 0))
+    assert main(["detect", "counts.parquet", *map(str, BLOCKS), "--out", "found"]) == 0
+    assert "Going on from the finished blocks" in capsys.readouterr().err
     assert saved == every
     assert content("found") == content("unbroken")
-    assert not list(Path("found").glob(".blocks*"))
+    assert [path.name for path in Path("found").glob(".*")] == [".traffic-zoo.json"]
 
 
 def test_blocks_of_other_data_are_not_taken_up(cli, saved):
@@ -120,6 +123,22 @@ def test_blocks_of_other_data_are_not_taken_up(cli, saved):
     cli("detect", "counts.parquet", *BLOCKS, "--out", "found")
     assert scores("found")["value"].min() >= 1000
     assert not list(Path("found").glob(".blocks*"))
+
+
+@pytest.mark.parametrize("mistake", ["--model=contxt", "--threshold=abc", "--country=XX", "--graph=none.csv"])
+def test_a_refused_job_leaves_no_blocks(cli, saved, mistake):
+    cli("detect", "counts.parquet", *BLOCKS, mistake, fails=True)
+    assert not Path("runs").exists()
+    assert bool(saved) == (mistake[2:7] in ("model", "thres"))
+
+
+@pytest.mark.parametrize("size", [0, 3])
+def test_a_day_without_rows_is_passed_over(size):
+    Path("days").mkdir()
+    for number in range(4):
+        DATA.to_frame()[24 * number : 24 * (number + (number != 2))].to_csv(f"days/{number}.csv")
+    with pytest.warns(datamodules.errors.TrafficWarning, match="2.csv has no rows"):
+        assert len(datamodules.read("days", block_size=size).times) == 72
 
 
 def test_a_model_that_was_trained_on_blocks_scores_updates_and_watches(cli):

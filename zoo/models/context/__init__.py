@@ -13,6 +13,7 @@ from datamodules.clock import WEEK, YEAR, months_in
 from datamodules.errors import require
 from zoo.base.detector import Estimate
 from zoo.base.families.solver import Solver
+from zoo.findings.words import plural
 from zoo.inputs.blocks import by_blocks
 from zoo.inputs.readings import Readings
 from zoo.models.context import network, released, steps, threshold, updates, weeks
@@ -71,7 +72,7 @@ class Context(Solver):
         require(
             readings.days >= _LEAST_DAYS and len(readings) >= _LEAST_STEPS,
             f"The data is too short: context needs {_LEAST_DAYS} days and {_LEAST_STEPS} steps to learn what is usual, "
-            f"and has {readings.days} days and {len(readings)} steps.",
+            f"and has {plural(readings.days, 'day')} and {plural(len(readings), 'step')}.",
         )
 
     def history_steps(self) -> int:
@@ -93,7 +94,8 @@ class Context(Solver):
         if self.hparams["revision"] == 1:
             return released.solve(self, readings)
         calendar = Calendar(readings)
-        tables = by_blocks("Learning", readings, partial(self._learn, readings, calendar), _LARGE, summed=["present"])
+        learn = partial(self._learn, readings, calendar, calendar.coverage(readings))
+        tables = by_blocks("Learning", readings, learn, _LARGE, summed=["present"])
         residuals, observed = tables.pop("residuals"), tables.pop("observed")
         loadings, noise = network.learn_loadings(tables.pop("sample"))
         wide = network.wide_steps(tables.pop("speakers"), tables.pop("present"))
@@ -116,13 +118,13 @@ class Context(Solver):
         discard(residuals, observed)
         self.keep(crossing=torch.tensor(threshold.choose(counts), dtype=torch.float64, device=counts.device))
 
-    def _learn(self, readings: Readings, calendar: Calendar, block: slice) -> dict[str, Tensor]:
+    def _learn(self, readings: Readings, calendar: Calendar, coverage: Tensor, block: slice) -> dict[str, Tensor]:
         """All that a block's sensors can tell by themselves, and their part in what the network shares."""
         sensors, readings = readings.values.shape[1], readings.block(block, torch.float32)
         residuals, observed = torch.empty_like(readings.values, dtype=torch.float32), readings.observed
         tables: dict[str, Tensor] = {}
         for columns in chunks(residuals):
-            usual, residual = weeks.learn(readings.values[:, columns], calendar)
+            usual, residual = weeks.learn(readings.values[:, columns], calendar, coverage)
             persistence = steps.learn_persistence(residual, observed[:, columns], readings.step, self.causal)
             parts = {**usual._asdict(), "persistence": persistence, "wildness": network.learn_wildness(residual)}
             fill(tables, parts, columns, residuals.shape[1])

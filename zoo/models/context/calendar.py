@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from datamodules.clock import DAY, WEEK
+from zoo.inputs.blocks import by_blocks
 from zoo.inputs.readings import Readings
 from zoo.numerics.groups import group_sum
 from zoo.numerics.repeatable import lower_median
@@ -54,6 +55,16 @@ class Calendar:
         for shift, weight in enumerate(weights[1:], 1):
             smoothed.add_(table.roll(shift, 0), alpha=weight / total).add_(table.roll(-shift, 0), alpha=weight / total)
         return smoothed, 1 / total
+
+    def coverage(self, readings: Readings) -> Tensor:
+        """(slots, 1) the readings that a sensor has in each, on average. It is of the whole network, so that no
+        sensor's `medians` depend on which others are worked on with it."""
+
+        def count(columns: slice) -> dict[str, Tensor]:
+            return {"present": readings.block(columns, torch.float32).observed.sum(dim=1, keepdim=True)}
+
+        present = by_blocks("Coverage", readings, count, summed=["present"])["present"]
+        return self.per_slot(present.double()) / readings.values.shape[1]
 
     def medians(self, values: Tensor, number: Tensor) -> Tensor:
         """(slots, n) of (T, n) `values`, of which each slot has `number`. NaN where there is none."""

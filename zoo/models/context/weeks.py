@@ -96,15 +96,15 @@ class Usual(NamedTuple):
     shifted: Tensor
 
 
-def learn(raw: Tensor, calendar: Calendar) -> tuple[Usual, Tensor]:
-    """From (T, n) readings. Their residuals come with it."""
+def learn(raw: Tensor, calendar: Calendar, coverage: Tensor | None = None) -> tuple[Usual, Tensor]:
+    """From (T, n) readings, and the network's `coverage` if they are a part of it. Their residuals come with it."""
     size, unit = _size_and_unit(raw)
     _, values, seen = transform(raw, size)
     number = calendar.per_slot(seen)
     rough = calendar.averages(calendar.per_slot(values.nan_to_num()), number)[0]
     level = Days.of(values, seen, rough, calendar).drift(causal=False)
     values /= level.index_select(0, calendar.day)
-    median = calendar.medians(values, number)
+    median = calendar.medians(values, number if coverage is None else coverage)
     limit, shifted = learn_shifts(Days.of(values, seen, median.nan_to_num(), calendar), unit)
     seen *= (~shifted).float().index_select(0, calendar.day)
 

@@ -1,0 +1,27 @@
+"""The files of a run's folder, each with the function that writes it."""
+
+import json
+from functools import partial
+
+from datamodules.blocks.table import in_blocks
+from zoo.evaluation import patterns
+from zoo.report.folder import Writers
+from zoo.report.page import Report
+from zoo.report.tables import write_csv
+
+
+def files_of(report: Report, more: Writers) -> Writers:
+    """The page, the tables and the metrics, and `more`, such as the scores."""
+    found, metrics = report.found, report.metrics
+    writers: Writers = {
+        "report.html": report.write,
+        "findings.csv": partial(write_csv, found.findings),
+        "events.csv": partial(write_csv, found.events),
+        "patterns_by_time.csv": partial(write_csv, patterns.by_time(found)),
+        "patterns_by_sensor.csv": partial(write_csv, patterns.by_sensor_and_year(found)),
+        "metrics.json": lambda path: path.write_text(json.dumps(metrics, indent=2, allow_nan=False) + "\n"),
+    }
+    if found.data.paths is not None:
+        writers["paths.csv"] = partial(write_csv, found.paths())
+    # A thread writes scores in memory, so they come first. Other processes write those in blocks until they are due.
+    return writers | more if in_blocks(found.data.values) else more | writers
