@@ -64,7 +64,7 @@ def _detect(checkout: str | Path, modules: list[str]) -> list[str]:
 
 
 def _against_release() -> Iterator[dict[str, object]]:
-    checkouts = {"release 2028e20, without findings": _named("TRAFFIC_ZOO_RELEASE"), "now": _HERE.parent}
+    checkouts = {"release 2028e20, without findings": _named("TRAFFIC_ZOO_RELEASE"), "now": str(_HERE.parent)}
     modules = {name: _detect(checkout, [])[2:] for name, checkout in checkouts.items()}
     runs = [[_detect(checkouts[name], modules[name])[:2] for name in checkouts] for _ in range(_REPEATS)]
     best = [[min(float(run[n][part]) for run in runs) for part in (0, 1)] for n in (0, 1)]
@@ -74,7 +74,7 @@ def _against_release() -> Iterator[dict[str, object]]:
 
 def _against_peer() -> Iterator[dict[str, object]]:
     file = real_data("muenster/hourly.parquet").resolve()
-    peer = _named("TRAFFIC_ANOMALY_PYTHON"), "-I", _HERE / "reference" / "traffic_anomaly_flags.py"
+    peer = _named("TRAFFIC_ANOMALY_PYTHON"), "-I", str(_HERE / "reference" / "traffic_anomaly_flags.py")
     commands = {"`traffic-anomaly`, to flags": peer, "`context`, to findings": (sys.executable, "-c", _FROM_A_FRAME)}
     best = [
         min(tuple(map(float, _last_line(*command, file))) for _ in range(_REPEATS)) for command in commands.values()

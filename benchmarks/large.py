@@ -44,7 +44,7 @@ def network(sensors: int) -> Path:
 def _simulate(sensors: int, folder: Path) -> None:
     from datamodules.simulate.traffic import simulate_with_truth
 
-    columns, places, truths = {}, [], []
+    columns, places, truths = dict[str, object](), [], []
     for district, first in enumerate(range(0, sensors, _DISTRICT)):
         data, truth = simulate_with_truth(min(_DISTRICT, sensors - first), _DAYS, "5min", seed=district, plant=_PLANTED)
         ids = {sensor: f"S{first + number:04d}" for number, sensor in enumerate(data.sensors)}
@@ -91,7 +91,7 @@ def _run(*commands: list[str], environment: Mapping[str, str] | None = None) -> 
     return time.perf_counter() - began, max(usage.ru_maxrss for _, usage in ended) * 1024 / 1e9
 
 
-def _found(folder: Path, out: Path) -> dict[str, str]:
+def _found(folder: Path, out: Path) -> dict[str, object]:
     """How many of the planted causes have a finding of their kind at one of their sensors and in their time."""
     findings = pd.read_csv(out / "findings.csv", parse_dates=["start", "end"])
     findings = findings.assign(sensors=findings["sensors"].str.split("; ")).explode("sensors")
@@ -109,7 +109,11 @@ def _by_size() -> Iterator[dict[str, object]]:
         reading = in_new_process(_read_once, folder / "readings.parquet")[0]
         with _results(folder) as out:
             seconds, memory = _run(_detect(folder, out, *["--flagged-only"] * flagged_only))
-            row = {"sensors": f"{sensors:,}", "scores": "flagged" if flagged_only else "all", "s": round(seconds)}
+            row: dict[str, object] = {
+                "sensors": f"{sensors:,}",
+                "scores": "flagged" if flagged_only else "all",
+                "s": round(seconds),
+            }
             yield row | {"peak GB": memory, "reading, s": reading, "readings": seconds / reading} | _found(folder, out)
 
 
@@ -128,7 +132,7 @@ def _by_processes(sensors: int) -> Iterator[dict[str, object]]:
                 commands = nodes if "torchrun" in name else [[*command, "--devices=2"]]
                 seconds, memory = _run(*commands, environment=_ONE_THREAD)
                 same = all(_content(alone / file) == _content(out / file) for file in _RESULTS)
-            row = {"processes": name, "s": round(seconds), "gain": one / seconds, "peak GB": memory}
+            row: dict[str, object] = {"processes": name, "s": round(seconds), "gain": one / seconds, "peak GB": memory}
             yield row | {"results": "the same bytes" if same else "differ"}
 
 

@@ -57,7 +57,7 @@ def read_again(
     notes = Notes(earlier=dict(earlier))
     chosen = recipe.following(Options(**given), notes)
     for side in filter(None, (chosen.graph, chosen.coordinates)):  # now, since the readings may take minutes
-        require(Path(side).exists(), f"{side} does not exist.")
+        require(Path(str(side)).exists(), f"{side} does not exist.")
     holiday_mask(pd.DatetimeIndex(["2024-01-01"]), chosen.country)
     source = in_memory.as_frame(source) if in_memory.is_table(source) else _files(source, notes)
     data = None

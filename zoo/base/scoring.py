@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from datamodules.blocks import work
-from datamodules.blocks.table import in_blocks
+from datamodules.blocks.table import blocks_of, in_blocks
 from datamodules.blocks.work import current_workspace
 from datamodules.clock import months_in
 from datamodules.data import TrafficData
@@ -54,12 +54,10 @@ def detect(model: Method, data: TrafficData) -> Detection:
 
 
 def _mean_by_step(scores: np.ndarray) -> np.ndarray:
-    if not in_blocks(scores):
-        return torch.from_numpy(scores).nanmean(dim=1).numpy()
-
     def add(columns: slice) -> dict[str, np.ndarray]:
         block = scores[:, columns]
-        return {"sums": np.stack([np.nansum(block, axis=1), np.count_nonzero(block == block, axis=1)])}
+        scored = block == block
+        return {"sums": np.stack([block.sum(axis=1, where=scored), scored.sum(axis=1, dtype=np.int32)])}
 
     return divide(*work.by_blocks("Network score", scores, add, summed=["sums"])["sums"]).astype(scores.dtype)
 
@@ -128,7 +126,7 @@ def require_room(model: Method, readings: Readings, steps: int, device: torch.de
     """For so many `steps` of the readings' sensors, or for as much of them as it takes at once."""
     table, sensors = readings.values, readings.values.shape[1]
     if in_blocks(table) and model._takes == "blocks":
-        sensors = min(sensors, table.width)
+        sensors = blocks_of(table)[0].stop
     elif in_blocks(table):
         steps = max(span.given.stop - span.given.start for span in model._spans(readings))
     needed, advice = model.memory_needed(steps, sensors)

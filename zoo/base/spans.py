@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from datamodules.blocks.table import pieces
+from datamodules.blocks.table import blocks_of, pieces
 from datamodules.blocks.views import joined
 from datamodules.blocks.work import current_workspace, each
 from zoo.inputs.blocks import to_keep
@@ -57,7 +57,7 @@ def by_spans(
         return {name: np.asarray(to_keep(part[span.within]), order=order) for name, part in found.items()}
 
     results = each(title, len(parts), one, large=True)
-    width = vars(readings.values)["width"]
+    width = blocks_of(readings.values)[0].stop
     return {name: joined([result[name] for result in results], 0, width) for name in results[0]}
 
 
