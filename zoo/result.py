@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from datamodules.blocks.table import cell_by_cell, in_blocks
+from datamodules.blocks.table import cell_by_cell, in_blocks, present
 from datamodules.blocks.views import with_cells
+from datamodules.blocks.work import add_up
 from datamodules.data import TrafficData
 from datamodules.errors import require
 from zoo.alarms.counts import Counts, count
@@ -96,7 +97,8 @@ class Detection:
 
     def _gather(self) -> object:
         """What takes a pass over the readings, so that the processes of a job can share it."""
-        return self._counts, [part.survey.spread for part in self._parts]
+        add_up(present(self._tables.scores))
+        return self._counts, self.events, [part.survey.spread for part in self._parts]
 
     @cached_property
     def _local(self) -> TrafficData:

@@ -58,6 +58,7 @@ class Blocked(np.lib.mixins.NDArrayOperatorsMixin):
     """
 
     ndim = 2
+    sums: dict[str, Any] | None = None  # once they are taken
 
     def __init__(self, shape: tuple[int, ...], dtype: Any, width: int) -> None:
         self.shape, self.dtype, self.width = shape, np.dtype(dtype), width
@@ -127,18 +128,19 @@ class Blocked(np.lib.mixins.NDArrayOperatorsMixin):
         """Kept here, so that its sums are taken only once."""
         return ~np.isnan(self)
 
-    @cached_property
-    def _sums(self) -> tuple[np.ndarray, np.ndarray]:
-        kind: Any = np.int32 if self.dtype == bool else np.float64
-        by_column, by_row = np.zeros(self.shape[1], np.promote_types(kind, int)), np.zeros(len(self), kind)
-        for columns in blocks_of(self):
-            block = self[:, columns]
-            by_column[columns] = block.sum(axis=0, dtype=kind)
-            by_row += block.sum(axis=1, dtype=kind)
-        return by_column, by_row.astype(by_column.dtype)
+    def sums_of(self, columns: slice) -> dict[str, np.ndarray]:
+        block, kind = self[:, columns], np.int32 if self.dtype == bool else np.float64
+        by_column, by_row = (block.sum(axis, kind).astype(np.promote_types(kind, int)) for axis in (0, 1))
+        return {"by_column": by_column, "by_row": by_row}
 
     def sum(self, axis: int | None = None) -> Any:
-        return self._sums[0].sum() if axis is None else self._sums[axis].copy()
+        if self.sums is None:
+            by_column, by_row = list[np.ndarray](), np.zeros(len(self), dtype=int)
+            for part in map(self.sums_of, blocks_of(self)):
+                by_column, by_row = [*by_column, part["by_column"]], by_row + part["by_row"]
+            self.sums = {"by_column": np.concatenate(by_column), "by_row": by_row}
+        sums = self.sums["by_row" if axis == 1 else "by_column"]
+        return sums.sum() if axis is None else sums.copy()
 
     def mean(self, axis: int | None = None) -> Any:
         return self.sum(axis) / (self.size if axis is None else self.shape[axis])

@@ -187,6 +187,12 @@ def by_blocks(
     return whole
 
 
+def add_up(table: Any) -> None:
+    """Take the sums of a table in blocks now, in a stage, so that not every process takes all of them later."""
+    if in_blocks(table) and table.sums is None:
+        table.sums = by_blocks("Adding up", table, table.sums_of, summed=["by_row"])
+
+
 def _threads() -> int:
     """As many as torch would take, up to where they would only wait for the interpreter."""
     asked = os.environ.get("OMP_NUM_THREADS", "")

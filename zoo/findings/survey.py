@@ -8,7 +8,7 @@ import numpy as np
 
 from datamodules.blocks.table import cells_of, pieces, width_for
 from datamodules.blocks.views import by_row, with_cells
-from datamodules.blocks.work import by_blocks
+from datamodules.blocks.work import add_up, by_blocks
 from datamodules.clock import HOUR, months_in
 from datamodules.data import TrafficData
 from datamodules.days_off import holiday_mask, keeps_holidays
@@ -56,6 +56,7 @@ class Survey:
         self._reopen(quiet_among(self.faults, self.hours, self.week, self.level, self.counts))
         self._reopen(closures_among(self.faults, data, self.hours, self.means, self.week, self.level))
         self._check_clocks()
+        add_up(self.sound)
 
     def _recalled(self, name: str, columns: slice, learn: Callable[[], np.ndarray]) -> np.ndarray:
         if self.known is None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from datamodules.blocks.table import in_blocks
 from datamodules.blocks.views import joined, view
+from datamodules.blocks.work import add_up
 from datamodules.data import TrafficData
 from datamodules.days_off import NO_COUNTRY
 from datamodules.quantities import QUANTITIES
@@ -37,6 +38,7 @@ class Surveyed(NamedTuple):
 
 def survey_each(data: TrafficData, known: Usual | None = None, faults: list[Fault] | None = None) -> list[Part]:
     """The flows come first, and settle the calendar."""
+    add_up(data.observed)
     quantities, parts = data.sites.quantities, list[Part]()
     sums = np.isin(data.sensors, list(data.notes.sums if data.notes else []))
     sums &= not sums.all()

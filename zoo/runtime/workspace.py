@@ -30,12 +30,7 @@ def keeping_blocks(
     @cache
     def folder() -> Path:
         workspace.team = team()
-        code = [
-            file
-            for inside in (Path(datamodules.__file__), Path(__file__).parent)
-            for file in inside.parent.rglob("*.py")
-        ]
-        files = [*files_among(inputs, but_for=home), *sorted(code)]
+        files = [*files_among(inputs, but_for=home), *_our_code()]
         facts = [settings, *((file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in files)]
         own = home / (_PREFIX + hashlib.sha256(ascii(facts).encode()).hexdigest()[:12])
         if not workspace.team.rank:
@@ -52,24 +47,35 @@ def keeping_blocks(
             shutil.rmtree(each, ignore_errors=True)
         return others
 
-    workspace, worth_keeping = Workspace(folder), False
+    workspace = Workspace(folder)
     try:
         with working_in(workspace):
             yield
     except BaseException as error:
-        worth_keeping = isinstance(error, Transient) or not isinstance(error, InputError)
-        raise
-    else:
-        if not workspace.team.rank:
-            clear()
-    finally:
         if folder.cache_info().currsize and not workspace.team.rank and folder().exists():
-            if worth_keeping:
+            if isinstance(error, Transient) or not isinstance(error, InputError):
                 _say(f"The finished blocks are kept in {folder()}, and the same command goes on from them.")
             else:
                 shutil.rmtree(folder(), ignore_errors=True)
                 with suppress(OSError):
                     home.rmdir()  # if the blocks were all that it held
+        raise
+    if folder.cache_info().currsize:
+        _remove_together(folder(), workspace.team.rank)
+    clear()
+
+
+def _our_code() -> list[Path]:
+    packages = Path(datamodules.__file__).parent, Path(__file__).parent.parent
+    return sorted(file for package in packages for file in package.rglob("*.py"))
+
+
+def _remove_together(folder: Path, rank: int) -> None:
+    """Freeing gigabytes takes seconds, so each process goes through the blocks in an order of its own."""
+    with suppress(OSError):  # another has been quicker
+        for block in sorted(folder.glob("*/*"), key=lambda block: hash((block.name, rank))):
+            shutil.rmtree(block, ignore_errors=True)
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _say(text: str) -> None:
