@@ -145,7 +145,7 @@ def size() -> None:
 
 
 def processes() -> None:
-    print_table("4,300 sensors' year, with one thread to a process", _by_processes(4300))
+    print_table("8,600 sensors' year, with one thread to a process", _by_processes(8600))
 
 
 if __name__ == "__main__":

@@ -103,8 +103,9 @@ def _importing(module: str) -> Iterator[None]:
 
     import_module("datamodules.readers")  # first, so that the two threads do not import the same packages
     thread = threading.Thread(target=load)
-    thread.start()
-    try:
-        yield
-    finally:
-        thread.join()
+    with warnings.catch_warnings():  # both threads swap the filters, and could leave the other's in place
+        thread.start()
+        try:
+            yield
+        finally:
+            thread.join()

@@ -1,6 +1,7 @@
 """`traffic-zoo train` and `python train.py`."""
 
 import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -36,7 +37,8 @@ def run(arguments: list[str]) -> None:
     saver = SaveLast(folder.path / "last.ckpt", job=folder.job)
     settings = {part: setup.config.as_dict()[part] for part in ("data", "model", "seed_everything", "flagged_only")}
     out = str(folder.path) if setup.config.out or resumed else None
-    blocks = keeping_blocks(out, settings, [settings["data"]], lambda: team_of(setup.trainer))
+    code = [getattr(sys.modules.get(type(part).__module__), "__file__", None) for part in (setup.model, setup.datamodule)]
+    blocks = keeping_blocks(out, settings, [settings["data"], code], lambda: team_of(setup.trainer))
     with blocks, _going_on_later(setup, saver, resumed):
         with ranks.together():  # all that can be refused is refused before any result is written
             setup.model.prepare(setup.datamodule.split, setup.trainer.strategy.root_device)
@@ -66,10 +68,8 @@ def _train(setup: Setup, folder: RunFolder, resumed: Path | None) -> None:
         with writing_scores(tested and tested.found, setup.config.flagged_only) as scores:
             if not leading:
                 return
-            text, report = (
-                yaml.safe_dump(config, sort_keys=False),
-                Report(tested.found, tested.metrics, model, split.test),
-            )
+            text = yaml.safe_dump(config, sort_keys=False)
+            report = Report(tested.found, tested.metrics, model, split.test)
             own: Writers = {"model.ckpt": model.save, "config.yaml": lambda path: path.write_text(text)}
             folder.write_files(files_of(report, own | {"scores.parquet": scores}))
         if tracked is not None:

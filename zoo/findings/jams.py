@@ -40,9 +40,8 @@ def follow_alarms(road: Road, model: Flags, sound: np.ndarray, most: int) -> Fol
         least = worst[-1].impact if len(worst) == most else -np.inf
         queues.follow(model.flags[rows], range(own.start - rows.start, own.stop - rows.start), least)
         count, routine = count + queues.count, routine + queues.routine
-        worst = sorted([*worst, *(_later(found, rows.start) for found in queues.findings)], key=lambda f: -f.impact)[
-            :most
-        ]
+        worst += [_later(queue, rows.start) for queue in queues.findings]
+        worst = sorted(worst, key=lambda queue: -queue.impact)[:most]
         claimed = queues.claimed[max(0, own.stop - 2 * back) - rows.start :]
         end = steps if own.stop == steps else own.stop - back  # the next span's queues may reach back
         table = _jams(road, queues, slice(done - rows.start, end - rows.start))

@@ -180,6 +180,28 @@ def test_two_processes_give_the_same_bytes_as_one(name, cli, port):
     assert not list(Path("two").glob(".blocks*"))
 
 
+IN_SPANS = """
+import sys
+from zoo.base import scoring
+from zoo.cli import main
+
+scoring._MOST_AT_ONCE = 0
+sys.exit(main())
+"""
+
+
+@pytest.mark.slow
+def test_two_processes_train_a_network_on_blocks(port):
+    Path("spans.py").write_text(IN_SPANS)
+    data = "--data", "Table", "--data.path", "counts.parquet", "--data.block_size", 1, "--data.test", 0.2
+    trainer = "--trainer.devices", 2, "--trainer.max_epochs", 1
+    python("spans.py", "train", "--model", "s_dkfn", *data, *trainer, "--out", "two", MASTER_PORT=str(port))
+    assert Path("two/scores.parquet").is_dir()
+    assert json.loads(Path("two/metrics.json").read_text())["forecast"]
+    wanted = zoo.load("two/model.ckpt").detect(datamodules.read("counts.parquet")).scores.to_numpy()[DATA.observed]
+    assert scores("two")["score"].to_numpy() == pytest.approx(wanted, rel=1e-3, abs=0.1)
+
+
 NOTING = """
 import os, sys, time
 from datamodules.blocks import files
