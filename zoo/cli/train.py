@@ -37,7 +37,8 @@ def run(arguments: list[str]) -> None:
     saver = SaveLast(folder.path / "last.ckpt", job=folder.job)
     settings = {part: setup.config.as_dict()[part] for part in ("data", "model", "seed_everything", "flagged_only")}
     out = str(folder.path) if setup.config.out or resumed else None
-    code = [getattr(sys.modules.get(type(part).__module__), "__file__", None) for part in (setup.model, setup.datamodule)]
+    modules = (sys.modules.get(type(part).__module__) for part in (setup.model, setup.datamodule))
+    code = [getattr(module, "__file__", None) for module in modules]  # which may be the user's own
     blocks = keeping_blocks(out, settings, [settings["data"], code], lambda: team_of(setup.trainer))
     with blocks, _going_on_later(setup, saver, resumed):
         with ranks.together():  # all that can be refused is refused before any result is written
