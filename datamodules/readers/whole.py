@@ -98,7 +98,7 @@ def among_others(source: Source, options: Options, notes: Notes, quick_from: int
     try:
         found = find_table(source, options, notes, quick_from=quick_from)
     except InputError:
-        if len(source.content) < _LONGEST_HEADER and len(source.content.strip().splitlines()) <= 1:
+        if _is_only_a_header(source):
             notes.loss(f"{source.name} has no rows of readings; it was passed over.")
             return None
         with suppress(InputError):
@@ -106,6 +106,11 @@ def among_others(source: Source, options: Options, notes: Notes, quick_from: int
                 return None
         raise
     return None if passed_over(found.table, source.name, options, notes) else found
+
+
+def _is_only_a_header(source: Source) -> bool:
+    text = PurePath(source.name).suffix.lower() in (".csv", ".tsv", ".txt") and len(source.content) < _LONGEST_HEADER
+    return text and b"\0" not in source.content and len(source.content.strip().splitlines()) <= 1
 
 
 def passed_over(table: pd.DataFrame, name: str, options: Options, notes: Notes) -> bool:

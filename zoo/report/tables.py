@@ -109,7 +109,7 @@ def _as_text(column: pd.Series, whole: pd.Series) -> pa.Array:
     # Stamps lose their time of day only if none in the `whole` column has one.
     codes, cells = (whole if column.dtype.kind == "M" else column).factorize()
     codes = cells.get_indexer(column) if column.dtype.kind == "M" else codes
-    texts = pa.array(cells).cast(pa.string()) if column.dtype.kind in "iu" else pa.array(cells.astype(str), pa.string())
+    texts = pa.array(cells if column.dtype.kind in "iu" else cells.astype(str)).cast(pa.string())
     texts = texts if column.dtype.kind in "biuM" else _quoted(_defused(texts))
     return texts.take(pa.array(codes, mask=codes < 0))
 
