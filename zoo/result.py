@@ -20,6 +20,7 @@ from zoo.findings.account import Account
 from zoo.findings.incidents import Flags
 from zoo.findings.surveys import Part, survey_each
 from zoo.inputs.layout import Layout
+from zoo.inputs.usual_for import usual_for
 from zoo.plots import as_html, as_plotly, of_finding, overview
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ class Detection:
 
     @cached_property
     def _parts(self) -> list[Part]:
-        usual = self._layout.usual_for(self._local, self._tables.expected) if self._layout else None
+        usual = usual_for(self._layout, self._local, self._tables.expected) if self._layout else None
         return survey_each(self._local, usual, self._faults)
 
     def _gather(self) -> object:

@@ -22,13 +22,11 @@ from datamodules.graphs import Graph
 from datamodules.ids import match_ids, plain_id
 from datamodules.places import Mileposts, Places
 from datamodules.quantities import OTHER, UNKNOWN
-from zoo.findings.surveys import survey_each, usual_of
 from zoo.findings.usual import Usual
 from zoo.inputs.readings import Readings
 from zoo.runtime import checkpoint
 
 _WITHOUT_SITES: dict[str, Any] = dict.fromkeys(("graph", "coordinates", "places", "quantities", "mileposts"))
-_SPEAKS_FOR_ITSELF = pd.Timedelta(weeks=3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -286,29 +284,6 @@ class Layout:
         if data.coordinates is None and self.coordinates is not None:
             data = replace(data, coordinates=np.where(columns[:, None] >= 0, self.coordinates[columns], np.nan))
         return replace(data, country=data.country or self.country)
-
-    def usual_for(self, data: TrafficData, expected: np.ndarray) -> Usual:
-        """For the findings in `data`. Where none was kept, the data shows it; if that is short, the history or else
-        what the model `expected` does."""
-        if self.usual is not None:
-            ids = [
-                sensor if at < 0 else self.sensors[at]
-                for sensor, at in zip(data.sensors, self.columns_of(data), strict=True)
-            ]
-            return replace(self.usual.for_sensors(tuple(ids)), sensors=data.sensors)
-
-        def shown_by(data: TrafficData, faults: list[Any] | None = None) -> Usual:
-            return usual_of(data, survey_each(data, faults=faults))
-
-        step = pd.Timedelta(seconds=self.step)
-        if data.times[-1] - data.times[0] >= _SPEAKS_FOR_ITSELF:
-            return shown_by(data)
-        if self.history is not None and np.ptp(self.history.clock.numpy()) >= 2 * WEEK:
-            clock, rows = np.unique(self.history.clock.numpy(), return_index=True)
-            past = TrafficData(self.history.values.numpy()[rows], from_wall_clock(clock), self.sensors, step)
-            return shown_by(replace(past, country=data.country))
-        usual = shown_by(replace(data, values=expected.astype(float), step=step), faults=[])
-        return replace(usual, spread=np.full_like(usual.spread, np.nan))  # that is the data's to show
 
     def for_sensors(self, sensors: tuple[str, ...]) -> Layout:
         """This layout's steps with other sensors, each with its history if it has one."""

@@ -13,6 +13,7 @@ from datamodules.data import TrafficData
 from datamodules.quantities import evenly
 from zoo.findings.usual import BY_SENSOR, Usual
 from zoo.inputs.layout import Layout
+from zoo.inputs.usual_for import usual_for
 from zoo.live.alerts.memory import Memory
 from zoo.live.alerts.window import Recent, Window
 
@@ -67,7 +68,7 @@ class Scene:
         """What is usual for `data`: with the level of all earlier `days`, or else only the settled one."""
         usual, first = self.layout.usual, int(recent.clock[0] // DAY)
         if usual is None:  # what the model expected stands in
-            usual = replace(self.layout, history=None).usual_for(data, recent.expected[:, columns])
+            usual = usual_for(replace(self.layout, history=None), data, recent.expected[:, columns])
             return self.memory.with_days(usual, first) if days else usual
         usual = self.memory.with_days(usual, first) if days else self.memory.as_settled(usual, first)
         return replace(usual, sensors=data.sensors, **{name: getattr(usual, name)[..., columns] for name in BY_SENSOR})

@@ -1,0 +1,39 @@
+"""What the findings in new data are judged against: what the model kept, or else what can stand in for that."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from datamodules.clock import WEEK, from_wall_clock
+from datamodules.data import TrafficData
+from zoo.findings.surveys import survey_each, usual_of
+from zoo.findings.usual import Usual
+from zoo.inputs.layout import Layout
+
+_SPEAKS_FOR_ITSELF = pd.Timedelta(weeks=3)
+
+
+def usual_for(layout: Layout, data: TrafficData, expected: np.ndarray) -> Usual:
+    """For the findings in `data`. Where none was kept, the data shows it; if that is short, the history or else
+    what the model `expected` does."""
+    if layout.usual is not None:
+        ids = [
+            sensor if at < 0 else layout.sensors[at]
+            for sensor, at in zip(data.sensors, layout.columns_of(data), strict=True)
+        ]
+        return replace(layout.usual.for_sensors(tuple(ids)), sensors=data.sensors)
+
+    def shown_by(data: TrafficData, faults: list[Any] | None = None) -> Usual:
+        return usual_of(data, survey_each(data, faults=faults))
+
+    step = pd.Timedelta(seconds=layout.step)
+    if data.times[-1] - data.times[0] >= _SPEAKS_FOR_ITSELF:
+        return shown_by(data)
+    if layout.history is not None and np.ptp(layout.history.clock.numpy()) >= 2 * WEEK:
+        clock, rows = np.unique(layout.history.clock.numpy(), return_index=True)
+        past = TrafficData(layout.history.values.numpy()[rows], from_wall_clock(clock), layout.sensors, step)
+        return shown_by(replace(past, country=data.country))
+    usual = shown_by(replace(data, values=expected.astype(float), step=step), faults=[])
+    return replace(usual, spread=np.full_like(usual.spread, np.nan))  # that is the data's to show
