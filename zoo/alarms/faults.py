@@ -75,7 +75,7 @@ def least_flat(step: int, zero: bool) -> int:
     return max(_DEAD_FOR if zero else _STUCK_FOR, _LEAST_READINGS * step)
 
 
-def _runs(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def runs_of(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each stretch of true begins, and where it has ended."""
     edges = np.flatnonzero(np.diff(marks, prepend=False, append=False))
     return edges[::2], edges[1::2]
@@ -89,7 +89,7 @@ def _flat_runs(
     The `values` are those of the `seen` rows.
     """
     same = values[1:] == values[:-1]
-    starts, ends = _runs(same)
+    starts, ends = runs_of(same)
     length, zero = (ends - starts + 1) * step, values[starts] == 0
     long = (ends - starts >= _LEAST_READINGS - 1) & (length >= np.where(zero, _DEAD_FOR, _STUCK_FOR))
     if not long.any():
@@ -132,7 +132,7 @@ def _replays(values: np.ndarray, earlier: list[np.ndarray], clock: np.ndarray, s
         if same.sum() < least:
             continue
         comparable = np.flatnonzero(~np.isnan(values + padded[row]))
-        starts, ends = _runs(same[comparable])
+        starts, ends = runs_of(same[comparable])
         long = ends - starts >= least
         runs = (comparable[start:end] for start, end in zip(starts[long], ends[long], strict=True))
         varied = [run for run in runs if len(np.unique(values[run])) >= 5]

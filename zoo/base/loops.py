@@ -12,7 +12,7 @@ import torch
 from datamodules.blocks.table import in_blocks
 from datamodules.data import TrafficData
 from datamodules.split import Split
-from zoo.base import scoring, spans
+from zoo.base import scoring
 from zoo.base.method import Method
 from zoo.evaluation.metrics import estimate_errors, evaluate
 from zoo.evaluation.readings import Figures, reading_metrics
@@ -52,10 +52,8 @@ def test(model: Method, split: Split, seed: int, imputation: bool) -> tuple[Test
     if (shared := is_shared(model, split.data)) or model.trainer.is_global_zero:
         with ranks.together(shared):
             began, found = time.perf_counter(), scoring.detect(model, split.data)
-            seconds, errors = (
-                time.perf_counter() - began,
-                estimate_errors(model, _loadable(model, split, found), seed, imputation),
-            )
+            seconds = time.perf_counter() - began
+            errors = estimate_errors(model, _loadable(model, split, found), seed, imputation)
         if model.trainer.is_global_zero:
             tested = Tested(found, Figures(evaluate(found, split)), seconds)
             tested.metrics.join(errors)
@@ -76,10 +74,7 @@ def _loadable(model: Method, split: Split, found: Detection) -> Split:
         return split
     if not in_blocks(found.data.values):
         return replace(split, data=replace(split.data, values=found.data.values))
-    size, end = (
-        spans.span_steps(split.data.values, model.layout.cycle_steps, model.history_steps()),
-        len(split.known.times),
-    )
+    size, end = model._span_steps(split.data.values), len(split.known.times)
     rows = slice(max(0, end - size), end + size)
     return replace(split, data=split.data.during(rows).in_memory(), test=split.test[rows])
 

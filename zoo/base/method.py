@@ -257,9 +257,11 @@ class Method(LightningModule):
     def fitted(self) -> bool:
         return self.cutoff is not None
 
+    def _span_steps(self, table: Any) -> int:
+        return spans.span_steps(table, self.layout.cycle_steps, self.history_steps())
+
     def _spans(self, readings: Readings) -> list[spans.Span]:
-        history = self.history_steps()
-        size = spans.span_steps(readings.values, self.layout.cycle_steps, history)
+        size, history = self._span_steps(readings.values), self.history_steps()
         return list(spans.spans(len(readings), size, history, 0 if self.causal else history))
 
     def _to_learn_from(self, end: int, device: torch.device) -> Readings:
@@ -269,7 +271,7 @@ class Method(LightningModule):
         return self.given(self._last_span(self.readings.during(slice(end)).to(device))).readings
 
     def _last_span(self, readings: Readings) -> Readings:
-        return readings.during(slice(-self._spans(readings)[0].own.stop, None)).block()
+        return readings.during(slice(-self._span_steps(readings.values), None)).block()
 
     def _evaluate_by_spans(self, readings: Readings) -> Estimate:
         def evaluate(span: Readings) -> dict[str, Tensor]:

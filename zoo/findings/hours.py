@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from datamodules.clock import DAY, HOUR, from_wall_clock, wall_clock
+from datamodules.clock import DAY, HOUR, MONDAY, from_wall_clock, wall_clock
 from datamodules.data import TrafficData
 
 _CELLS_AT_ONCE = 2**21
-_FIRST_MONDAY = date(1970, 1, 5)
+_FIRST_MONDAY = date(1970, 1, 1) + timedelta(seconds=MONDAY)
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,8 +110,7 @@ def settled_among(parts: list[Stretch], changes: list[Episode], brief: int) -> l
 
 
 def _middle(values: np.ndarray) -> float:
-    ordered = values.copy()
-    ordered.sort()
+    ordered = np.sort(values)
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from datamodules.clock import DAY, HOUR, elapsed_steps, months_in
+from zoo.alarms.faults import runs_of
 from zoo.findings import words
 from zoo.findings.finding import OUTAGE, Finding
 from zoo.findings.survey import Survey
@@ -31,11 +32,10 @@ def silences(survey: Survey) -> dict[int, Spans]:
     for column in np.flatnonzero(len(fed) - flat.sum(axis=0, dtype=np.int32) >= min(least, len(fed))).tolist():
         own = np.ascontiguousarray(flat[:, column])
         cells = fed[np.ascontiguousarray(due[:, column])[slot] | own[fed]]
-        gaps = np.flatnonzero(np.diff(~own[cells], prepend=False, append=False)).reshape(-1, 2) - [0, 1]
-        lengths = gaps[:, 1] - gaps[:, 0] + 1
-        chosen = np.flatnonzero(_surprising(lengths, len(cells), min(least, len(cells))))
+        firsts, ends = runs_of(~own[cells])
+        chosen = np.flatnonzero(_surprising(ends - firsts, len(cells), min(least, len(cells))))
         if len(chosen):
-            found[column] = [hours.rows(cells[gaps[each][0]], cells[gaps[each][1]]) for each in chosen]
+            found[column] = [hours.rows(cells[firsts[each]], cells[ends[each] - 1]) for each in chosen]
     return found
 
 

@@ -125,7 +125,7 @@ class Context(Solver):
         tables: dict[str, Tensor] = {}
         for columns in chunks(residuals):
             usual, residual = weeks.learn(readings.values[:, columns], calendar, coverage)
-            persistence = steps.learn_persistence(residual, observed[:, columns], readings.step, self.causal)
+            persistence = steps.learn_persistence(residual, observed[:, columns].float(), readings.step, self.causal)
             parts = {**usual._asdict(), "persistence": persistence, "wildness": network.learn_wildness(residual)}
             fill(tables, parts, columns, residuals.shape[1])
             residuals[:, columns] = residual

@@ -14,13 +14,11 @@ _MOST_POOLED = 6  # a residual beyond this is plain without help, and must not d
 _MOST_TYPICAL = 3  # residuals beyond this say nothing of how noise persists
 
 
-def learn_persistence(residuals: Tensor, observed: Tensor, step: int, causal: bool) -> Tensor:
+def learn_persistence(residuals: Tensor, seen: Tensor, step: int, causal: bool) -> Tensor:
     """(n,) how much larger pooled residuals are than independent noise would make them. Real noise comes in waves."""
-    if _reach(step) <= 1:
-        return residuals.new_ones(residuals.shape[1])
-    seen = observed.float()
     together = pooled(residuals.clamp(-_MOST_POOLED, _MOST_POOLED), seen, step, causal)
-    assert together is not None
+    if together is None:
+        return residuals.new_ones(residuals.shape[1])
     sizes = [table.abs().clamp_(max=_MOST_TYPICAL).mul_(seen).sum(dim=0) for table in (together, residuals)]
     return (sizes[0] / sizes[1]).nan_to_num(1, 1).clamp(min=1)
 
